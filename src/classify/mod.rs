@@ -1,0 +1,49 @@
+//! Observation matrix in, classification out. Everything here is a pure function.
+
+mod dbm;
+mod evidence;
+mod observations;
+mod options;
+mod text;
+mod verdict;
+
+pub use dbm::Dbm;
+#[doc(hidden)]
+pub use evidence::{Evidence, Member, conclude};
+pub use observations::Observations;
+pub use options::{Options, Policy, Thresholds};
+#[doc(hidden)]
+pub use text::printable;
+pub use verdict::{Decision, Freshness, Identity, Reason, Rejection, Status, Timing, Verdict};
+
+/// Input that cannot be classified.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The classifying node has no column in the matrix.
+    #[error("`{0}` is not an observer in the matrix")]
+    UnknownSelf(String),
+    /// Two columns have one name.
+    #[error("observer `{0}` is named twice")]
+    RepeatedObserver(String),
+    /// A probe has more or fewer cells than there are observers.
+    #[error("a probe has {cells} values for {observers} observers")]
+    WrongWidth {
+        /// Values given.
+        cells: usize,
+        /// Columns in the matrix.
+        observers: usize,
+    },
+}
+
+/// Classifies every identity in `observations` as the observer `me` sees them.
+pub fn classify(
+    observations: &Observations,
+    me: &str,
+    options: &Options,
+) -> Result<Verdict, Error> {
+    if !observations.observers().iter().any(|name| name == me) {
+        return Err(Error::UnknownSelf(me.to_owned()));
+    }
+    Ok(Verdict::without_classification(me, options, Reason::TooFewNeighbours))
+}

@@ -1,0 +1,249 @@
+//! The verdict, as scripts read it.
+
+use std::fmt;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Options, Policy, Thresholds};
+
+/// One node's conclusion about one round.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// The version of this format.
+    pub schema: u32,
+    /// Whether there is a classification.
+    pub status: Status,
+    /// Why there is none.
+    pub reason: Option<Reason>,
+    /// The round's identifier in hex. A matrix read from a file has none.
+    pub round: Option<String>,
+    /// The classifying node, which is in neither list.
+    #[serde(rename = "self")]
+    pub me: String,
+    /// How true reports were separated from lies.
+    pub policy: Policy,
+    /// Whether an attacker could have known what this node measured.
+    pub freshness: Freshness,
+    /// The identities that are each a radio of their own. Empty unless `status` is `classified`.
+    pub accepted: Vec<String>,
+    /// Every other identity in the round.
+    pub identities: Vec<Identity>,
+    /// How long each phase took.
+    pub timing_ms: Timing,
+    /// The thresholds in force.
+    pub thresholds: Thresholds,
+    /// When the round ended (RFC 3339).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<String>,
+    /// When to stop relying on this verdict (RFC 3339).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expires: Option<String>,
+    /// The frequency that the round ran on, where the adapter tells.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub channel_mhz: Option<u16>,
+}
+
+impl Verdict {
+    /// The version of the format that this build writes.
+    pub const SCHEMA: u32 = 1;
+
+    /// A withheld or aborted verdict, which accepts no one.
+    pub(crate) fn without_classification(me: &str, options: &Options, reason: Reason) -> Self {
+        Self { status: reason.status(), reason: Some(reason), ..Self::empty(me, options) }
+    }
+
+    /// A classification of no one.
+    pub(crate) fn empty(me: &str, options: &Options) -> Self {
+        Self {
+            schema: Self::SCHEMA,
+            status: Status::Classified,
+            reason: None,
+            round: None,
+            me: me.to_owned(),
+            policy: options.policy,
+            freshness: if options.stale { Freshness::Stale } else { Freshness::Fresh },
+            accepted: Vec::new(),
+            identities: Vec::new(),
+            timing_ms: Timing::default(),
+            thresholds: options.thresholds.clone(),
+            time: None,
+            expires: None,
+            channel_mhz: None,
+        }
+    }
+}
+
+/// What was decided about one identity, and on what evidence.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Identity {
+    /// Its public key in hex, or its name in a CSV file.
+    pub id: String,
+    /// What it calls itself. Anyone can choose any label.
+    pub label: String,
+    /// The decision.
+    pub verdict: Decision,
+    /// Why it was rejected.
+    pub reason: Option<Rejection>,
+    /// Identities of one radio share a group, numbered from 1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub group: Option<u32>,
+    /// The IP or MAC address that it signed for. Nothing proves that the address is its own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub address: Option<String>,
+}
+
+impl Identity {
+    pub(crate) fn new(id: &str, reason: Option<Rejection>) -> Self {
+        Self {
+            id: id.to_owned(),
+            label: id.to_owned(),
+            verdict: if reason.is_some() { Decision::Rejected } else { Decision::Accepted },
+            reason,
+            group: None,
+            address: None,
+        }
+    }
+}
+
+/// Whether a round ended in a classification.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    /// Each identity was accepted or rejected.
+    Classified,
+    /// The evidence doesn't support a verdict.
+    Withheld,
+    /// The round broke off.
+    Aborted,
+}
+
+/// Whether an identity may be counted as a radio of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Decision {
+    /// It may.
+    Accepted,
+    /// It may not.
+    Rejected,
+}
+
+/// Whether earlier reports could have told an attacker what a node would measure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Freshness {
+    /// The node has never published, or has moved since.
+    Fresh,
+    /// The node may still be where it was when it last published.
+    Stale,
+}
+
+/// Why an identity was rejected.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Rejection {
+    /// It shares a radio with another identity.
+    Sybil,
+    /// Its signalprint changed during the round.
+    Moving,
+    /// It didn't answer enough of its slots in time.
+    Late,
+    /// Too few of its probes were heard, or too few radios heard them.
+    TooFewObservations,
+    /// Its report was missing, or was not the one that it committed to.
+    BadReport,
+    /// The observers disagree about it, and the disagreement can't be settled safely.
+    Contested,
+}
+
+/// Why a round has no classification.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Reason {
+    /// Withheld: too few neighbours were heard to form a signalprint.
+    TooFewNeighbours,
+    /// Withheld: this node is stale, and is set to withhold when it is.
+    Stale,
+    /// Withheld: this node's adapter gave no usable signal strength.
+    RssiAbsent,
+    /// Withheld: this node's adapter gave one signal strength for everything.
+    RssiStuck,
+    /// Withheld: an identity that asked to join is not on the roster.
+    RosterIncomplete,
+    /// Withheld: a commitment that was broadcast is not on the closed list.
+    CommitmentsIncomplete,
+    /// Withheld: too many neighbours in range were kept out of the round or fell silent in it.
+    NeighboursMissing,
+    /// Aborted: identities were still joining when the time ran out.
+    NoIdle,
+    /// Aborted: more identities asked to join than the limit.
+    TooManyIdentities,
+    /// Aborted: the initiator offered parameters weaker than this node's limits.
+    WeakParameters,
+    /// Aborted: the initiator signed two different rosters or lists.
+    Equivocation,
+    /// Aborted: this node's random value did not go into the schedule.
+    BadSeed,
+    /// Aborted: the initiator asked for probes out of the scheduled order.
+    BadSchedule,
+    /// Aborted: the initiator paused between probes.
+    SlowPace,
+    /// Aborted: the initiator fell silent, or never finished a phase.
+    InitiatorLost,
+    /// Aborted: this node moved during the round.
+    Moved,
+    /// Aborted: the interface went away, or the machine was suspended.
+    Interrupted,
+}
+
+impl Reason {
+    fn status(self) -> Status {
+        match self {
+            Self::TooFewNeighbours
+            | Self::Stale
+            | Self::RssiAbsent
+            | Self::RssiStuck
+            | Self::RosterIncomplete
+            | Self::CommitmentsIncomplete
+            | Self::NeighboursMissing => Status::Withheld,
+            _ => Status::Aborted,
+        }
+    }
+}
+
+/// Milliseconds spent in each phase of a round. All are 0 for a matrix read from a file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Timing {
+    /// From the first REQUEST heard to the end of the round.
+    pub total: u64,
+    /// Phase I: collecting identities and seeding the schedule.
+    pub identities: u64,
+    /// Phase II: probes.
+    pub probes: u64,
+    /// Phase III: commitments and reports.
+    pub reports: u64,
+}
+
+/// Shows each value as the code that it has in JSON.
+macro_rules! display_as_code {
+    ($($name:ty),*) => {$(
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                let code = serde_json::to_value(self).map_err(|_| fmt::Error)?;
+                f.pad(code.as_str().ok_or(fmt::Error)?)
+            }
+        }
+    )*};
+}
+
+display_as_code!(Status, Decision, Freshness, Rejection, Reason, Policy);

@@ -1,0 +1,26 @@
+//! The command line. Each subcommand has one file, which parses, calls and prints.
+
+pub mod exit;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Tells which Wi-Fi neighbours are distinct radios and which are Sybils, trusting no one.
+#[derive(Debug, Parser)]
+#[command(name = "masond", version, args_conflicts_with_subcommands = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Command {}
+
+/// Runs the command named by the process's arguments.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    exit::report(match cli.command {
+        None => Err(exit::Failure::usage("no command given; try `masond --help`")),
+    })
+}

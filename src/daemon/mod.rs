@@ -1,0 +1,1 @@
+//! The event loop, stored state, verdict files and the control socket.

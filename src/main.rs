@@ -1,0 +1,5 @@
+//! The `masond` binary.
+
+fn main() -> std::process::ExitCode {
+    masond::cli::main()
+}

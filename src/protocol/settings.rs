@@ -1,0 +1,74 @@
+//! The protocol's timers and limits.
+
+use serde::{Deserialize, Serialize};
+
+/// What a node offers as an initiator, and the weakest that it accepts from another.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Settings {
+    /// Seconds without a round before an `auto` or `initiator` node starts one.
+    pub interval_s: u32,
+    /// Probes from each identity. A node refuses a round with fewer.
+    pub probes: u8,
+    /// Milliseconds in which a probe must answer its TRANSMIT. A node refuses a longer deadline.
+    pub deadline_ms: u16,
+    /// Times that a slot is called before it counts as missed. A node refuses more.
+    pub attempts: u8,
+    /// Slots that an identity may miss and still be accepted.
+    pub max_missed: u8,
+    /// Milliseconds that the initiator may fall behind the pace before the round aborts.
+    pub pace_slack_ms: u16,
+    /// Milliseconds without a new HELLO-I that close the roster.
+    pub idle_ms: u16,
+    /// Seconds within which the roster must close.
+    pub join_timeout_s: u16,
+    /// Seconds without progress after which a round is given up.
+    pub stall_timeout_s: u16,
+    /// Identities above which a round aborts.
+    pub max_identities: u16,
+    /// Neighbours in range that may be missing from a round before its verdict is withheld.
+    pub max_missing_neighbours: u16,
+    /// Rounds of other initiators that a node joins in a minute, at most.
+    pub joins_per_minute: u16,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            interval_s: 600,
+            probes: 14,
+            deadline_ms: 10,
+            attempts: 6,
+            max_missed: 2,
+            pace_slack_ms: 100,
+            idle_ms: 300,
+            join_timeout_s: 15,
+            stall_timeout_s: 5,
+            max_identities: 400,
+            max_missing_neighbours: 3,
+            joins_per_minute: 12,
+        }
+    }
+}
+
+impl Settings {
+    /// The first unworkable setting's key, and what it must be.
+    pub fn check(&self) -> Result<(), (&'static str, String)> {
+        let within = |key, value: u32, low: u32, high: u32| match (low..=high).contains(&value) {
+            true => Ok(()),
+            false => Err((key, format!("must be from {low} to {high}"))),
+        };
+        within("interval_s", self.interval_s, 1, 604_800)?;
+        within("probes", self.probes.into(), 6, 32)?;
+        within("deadline_ms", self.deadline_ms.into(), 1, 2_000)?;
+        within("attempts", self.attempts.into(), 1, 16)?;
+        within("max_missed", self.max_missed.into(), 0, (u32::from(self.probes) - 1) / 3)?;
+        within("pace_slack_ms", self.pace_slack_ms.into(), 1, 60_000)?;
+        within("join_timeout_s", self.join_timeout_s.into(), 1, 600)?;
+        within("idle_ms", self.idle_ms.into(), 50, u32::from(self.join_timeout_s) * 500)?;
+        within("stall_timeout_s", self.stall_timeout_s.into(), 1, 600)?;
+        within("max_identities", self.max_identities.into(), 4, 400)?;
+        within("max_missing_neighbours", self.max_missing_neighbours.into(), 0, 400)?;
+        within("joins_per_minute", self.joins_per_minute.into(), 1, 60_000)
+    }
+}

@@ -1,0 +1,1 @@
+//! A virtual-time medium, channel models and attackers, driving the real state machines.
