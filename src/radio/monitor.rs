@@ -1,0 +1,133 @@
+//! A live monitor interface: libpcap captures, and a packet socket injects.
+//!
+//! libpcap can inject too, but its errors are only strings, and a full queue has to be told from a
+//! lost adapter.
+
+use std::io;
+use std::os::fd::{AsRawFd, RawFd};
+
+use pcap::{Active, Capture, Precision};
+use socket2::{Domain, Socket, Type};
+
+use super::frame::kernel_filter;
+use super::{
+    Device, Dropped, Error, Frame, Framer, Incoming, Link, MAX_PAYLOAD, Packet, SendError, sys,
+};
+
+/// Our largest frame with 480 bytes of radiotap. Every slot of the kernel's ring is this large
+/// whatever it holds, and two of them fill a page.
+const SNAPSHOT_BYTES: i32 = 1920;
+
+/// About 1,000 slots, which is two seconds of the largest frames at 6 Mb/s. All of it is resident.
+const RING_BYTES: i32 = 2 << 20;
+
+/// An open monitor interface. Register its descriptor for reading.
+pub struct Monitor {
+    name: String,
+    index: u32,
+    framer: Framer,
+    capture: Capture<Active>,
+    injector: Socket,
+}
+
+impl Monitor {
+    /// Opens any interface whose link type is radiotap, with or without nl80211 behind it.
+    pub fn open(name: &str, framer: Framer) -> Result<Self, Error> {
+        Self::open_filtered(name, framer, &kernel_filter(framer.transmitter))
+    }
+
+    /// As [`Monitor::open`], but hearing everyone's traffic: see [`Monitor::capture`].
+    pub fn open_unfiltered(name: &str, framer: Framer) -> Result<Self, Error> {
+        Self::open_filtered(name, framer, "")
+    }
+
+    fn open_filtered(name: &str, framer: Framer, filter: &str) -> Result<Self, Error> {
+        let index = Link::usable(name)?.index;
+        let injector = injector(index).map_err(|error| match error.kind() {
+            io::ErrorKind::PermissionDenied => Error::Permission(name.to_owned()),
+            _ => explain(name, error),
+        })?;
+        let capture = capture(name, filter).map_err(|error| explain(name, error))?;
+        Ok(Self { name: name.to_owned(), index, framer, capture, injector })
+    }
+
+    /// Whether the interface that we opened is still there, up and in monitor mode. Call it on a
+    /// timer, because removing an interface that is down wakes no one. After an error, open anew.
+    pub fn check(&self) -> Result<(), Error> {
+        match Link::usable(&self.name)? {
+            link if link.index == self.index => Ok(()),
+            _ => Err(Error::Replaced(self.name.clone())),
+        }
+    }
+
+    /// How we frame what we send.
+    pub fn framer(&self) -> &Framer {
+        &self.framer
+    }
+
+    /// How many frames have been lost since opening because we didn't read them in time.
+    pub fn overflowed(&mut self) -> u32 {
+        self.capture.stats().map_or(0, |stats| stats.dropped)
+    }
+
+    /// The next packet that passed the filter, undecoded, if one is waiting.
+    pub fn capture(&mut self) -> Result<Option<Packet<'_>>, Error> {
+        match self.capture.next_packet() {
+            Ok(packet) => Ok(Some(packet.into())),
+            Err(pcap::Error::TimeoutExpired) => Ok(None),
+            Err(error) => Err(explain(&self.name, error)),
+        }
+    }
+}
+
+impl Device for Monitor {
+    fn receive(&mut self) -> Result<Incoming<'_>, Error> {
+        let own = self.framer.transmitter;
+        Ok(match self.capture()?.map(Frame::decode) {
+            None => Incoming::Empty,
+            Some(Err(reason)) => Incoming::Dropped(reason),
+            Some(Ok(frame)) if frame.sent || frame.transmitter == own => {
+                Incoming::Dropped(Dropped::Own)
+            }
+            Some(Ok(frame)) => Incoming::Frame(frame),
+        })
+    }
+
+    fn send(&mut self, payload: &[u8]) -> Result<(), SendError> {
+        if payload.len() > MAX_PAYLOAD {
+            return Err(SendError::TooLong(payload.len()));
+        }
+        self.injector.send(&self.framer.sent(payload))?;
+        Ok(())
+    }
+}
+
+impl AsRawFd for Monitor {
+    fn as_raw_fd(&self) -> RawFd {
+        self.capture.as_raw_fd()
+    }
+}
+
+fn injector(index: u32) -> io::Result<Socket> {
+    let socket = Socket::new(Domain::PACKET, Type::RAW.nonblocking(), None)?;
+    socket.bind(&sys::send_only_address(index))?;
+    Ok(socket)
+}
+
+fn capture(name: &str, filter: &str) -> Result<Capture<Active>, pcap::Error> {
+    let mut capture = Capture::from_device(name)?
+        .immediate_mode(true)
+        .snaplen(SNAPSHOT_BYTES)
+        .buffer_size(RING_BYTES)
+        .precision(Precision::Nano)
+        .open()?
+        .setnonblock()?;
+    capture.filter(filter, true)?;
+    sys::close_on_exec(&capture)?;
+    Ok(capture)
+}
+
+/// Prefers the interface's state, which has a fix, to a library's account of the symptom.
+fn explain(name: &str, symptom: impl ToString) -> Error {
+    Link::usable(name).err().unwrap_or_else(|| Error::other(name, symptom))
+}
