@@ -1,5 +1,6 @@
 //! Observation matrix in, classification out. Everything here is a pure function.
 
+pub(crate) mod csv;
 mod dbm;
 mod evidence;
 mod observations;
@@ -7,6 +8,7 @@ mod options;
 mod text;
 mod verdict;
 
+pub use csv::CsvError;
 pub use dbm::Dbm;
 #[doc(hidden)]
 pub use evidence::{Evidence, Member, conclude};

@@ -1,6 +1,9 @@
 //! The command line. Each subcommand has one file, which parses, calls and prints.
 
+mod classify;
 pub mod exit;
+pub mod input;
+pub mod table;
 
 use std::process::ExitCode;
 
@@ -15,12 +18,15 @@ struct Cli {
 }
 
 #[derive(Debug, clap::Subcommand)]
-enum Command {}
+enum Command {
+    Classify(classify::Args),
+}
 
 /// Runs the command named by the process's arguments.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     exit::report(match cli.command {
+        Some(Command::Classify(args)) => classify::run(&args),
         None => Err(exit::Failure::usage("no command given; try `masond --help`")),
     })
 }

@@ -1,0 +1,92 @@
+//! The names in a file, and which of them are one identity spelled two ways.
+//!
+//! This matters for safety. An observer that never transmits counts as a radio of its own, so a
+//! Sybil's column `X1` that failed to match its rows `x1` would be given a vote.
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
+
+use unicode_normalization::UnicodeNormalization;
+
+use super::write::unguarded;
+use super::{MAX_NAMES, quoted};
+
+/// The longest name, in bytes.
+const MAX_LENGTH: usize = 256;
+
+/// A name as one way of spelling it.
+pub(super) struct Name {
+    pub text: String,
+    pub observes: bool,
+    /// Rows that have it as their transmitter.
+    pub rows: usize,
+}
+
+/// Every spelling met so far, numbered from 0.
+#[derive(Default)]
+pub(super) struct Names {
+    pub all: Vec<Name>,
+    numbers: HashMap<String, usize>,
+    /// The numbers of the names that share each [`folded`] form.
+    alike: HashMap<String, Vec<usize>>,
+}
+
+impl Names {
+    /// The number of the name in `cell`.
+    pub(super) fn number(&mut self, cell: &str) -> Result<usize, String> {
+        if let Some(&number) = self.numbers.get(cell) {
+            return Ok(number);
+        }
+        if cell.len() > MAX_LENGTH {
+            return Err(format!("the name {} is longer than {MAX_LENGTH} bytes", quoted(cell)));
+        }
+        let text = clean(cell);
+        let alike = self.alike.entry(folded(&text)).or_default();
+        let number = alike.iter().copied().find(|&n| self.all[n].text == text);
+        let number = number.unwrap_or_else(|| {
+            alike.push(self.all.len());
+            self.all.push(Name { text, observes: false, rows: 0 });
+            self.all.len() - 1
+        });
+        self.numbers.insert(cell.to_owned(), number);
+        if self.alike.len() > MAX_NAMES || self.numbers.len() > 4 * MAX_NAMES {
+            return Err(too_many());
+        }
+        Ok(number)
+    }
+
+    /// For each name, the number of the spelling that stands for it.
+    ///
+    /// Names that differ only in letter case are one, spelled as most of its probes spell it,
+    /// unless the file plainly tells them apart by having each both transmit and observe.
+    pub(super) fn settle(&self) -> Result<Vec<usize>, String> {
+        let mut chosen: Vec<usize> = (0..self.all.len()).collect();
+        let mut identities = 0;
+        for alike in self.alike.values() {
+            if alike.iter().all(|&n| self.all[n].observes && self.all[n].rows > 0) {
+                identities += alike.len();
+                continue;
+            }
+            identities += 1;
+            let best =
+                alike.iter().min_by_key(|&&n| (Reverse(self.all[n].rows), &self.all[n].text));
+            alike.iter().for_each(|&n| chosen[n] = *best.unwrap_or(&n));
+        }
+        if identities > MAX_NAMES { Err(too_many()) } else { Ok(chosen) }
+    }
+}
+
+fn too_many() -> String {
+    format!("there are more identities and sensors than the limit of {MAX_NAMES}")
+}
+
+/// The name that a cell holds, with its accents composed.
+pub(crate) fn clean(cell: &str) -> String {
+    unguarded(cell).nfc().collect()
+}
+
+/// What two spellings of one name have in common.
+pub(crate) fn folded(name: &str) -> String {
+    // Upper case first, since `ß` comes back from a capitalised header as `SS`.
+    name.to_uppercase().to_lowercase().nfc().collect()
+}

@@ -1,0 +1,66 @@
+//! Reads the tables that people hand to a command.
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+use super::exit::Failure;
+use crate::classify::csv::decode::decode;
+use crate::classify::csv::{CsvError, MAX_BYTES};
+use crate::classify::{Observations, printable};
+
+/// Reads an observation matrix from a file, or from standard input for `-`.
+pub fn observations(path: &Path) -> Result<Observations, Failure> {
+    table(path, Observations::from_text)
+}
+
+/// Reads and decodes a file, or standard input for `-`, and has `parse` make sense of its text.
+pub fn table<T>(
+    path: &Path,
+    parse: impl FnOnce(&str) -> Result<T, CsvError>,
+) -> Result<T, Failure> {
+    let bytes = read(path).map_err(|error| bad(path, error))?;
+    let decoded = decode(&bytes).map_err(|error| bad(path, error))?;
+    let parsed = parse(&decoded.text).map_err(|error| bad(path, error))?;
+    if let Some(code_page) = decoded.guessed {
+        note(format_args!(
+            "{}: read as {code_page}; if names look wrong, save it as UTF-8",
+            name(path)
+        ));
+    }
+    Ok(parsed)
+}
+
+/// The failure for a fault in the input `path`.
+pub fn bad(path: &Path, cause: impl Display) -> Failure {
+    Failure::usage(format_args!("{}: {cause}", name(path)))
+}
+
+/// Tells the user something that doesn't stop the command.
+pub fn note(text: impl Display) {
+    // The result matters more than the note, so a failure to show it is let pass.
+    let _ = writeln!(io::stderr(), "masond: {}", printable(&text.to_string()));
+}
+
+fn name(path: &Path) -> String {
+    if path == "-" { "standard input".into() } else { path.display().to_string() }
+}
+
+/// Stops one byte past the limit, so that an endless stream is refused too.
+fn read(path: &Path) -> io::Result<Vec<u8>> {
+    let limit = MAX_BYTES as u64;
+    let mut bytes = Vec::new();
+    if path == "-" {
+        io::stdin().lock().take(limit + 1).read_to_end(&mut bytes)?;
+    } else {
+        let file = File::open(path)?;
+        let length = file.metadata()?.len();
+        if length > limit {
+            return Err(io::Error::other(CsvError::too_large()));
+        }
+        bytes.reserve_exact(length as usize + 1);
+        file.take(limit + 1).read_to_end(&mut bytes)?;
+    }
+    Ok(bytes)
+}
