@@ -3,6 +3,8 @@
 pub(crate) mod csv;
 mod dbm;
 mod evidence;
+#[doc(hidden)]
+pub mod freshness;
 mod observations;
 mod options;
 mod text;
