@@ -1,1 +1,3 @@
 //! The event loop, stored state, verdict files and the control socket.
+
+pub mod config;

@@ -1,0 +1,224 @@
+//! Every setting of the daemon. Defaults are overridden by a TOML file, and that by flags.
+
+mod file;
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::classify::freshness::RssiTest;
+use crate::classify::{Policy, Thresholds};
+use crate::protocol::{Address, Label, Role, Settings};
+use crate::radio::{FrameType, Rate};
+
+pub use file::Error;
+
+/// The file that is read, if it exists, when no other is named.
+pub const SYSTEM_FILE: &str = "/etc/masond/masond.toml";
+
+/// The settings in force. docs/config.md describes each.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Config {
+    pub version: u32,
+    pub iface: Option<String>,
+    pub role: Role,
+    #[serde(with = "as_text")]
+    pub label: Option<Label>,
+    #[serde(with = "as_text")]
+    pub address: Option<Address>,
+    pub policy: Policy,
+    pub when_stale: WhenStale,
+    pub log: LogLevel,
+    pub state_dir: Option<PathBuf>,
+    pub out: Option<PathBuf>,
+    pub keep_rounds: u32,
+    pub valid_for_s: u32,
+    pub on_verdict: Vec<String>,
+    pub on_verdict_timeout_s: u32,
+    pub metrics_file: Option<PathBuf>,
+    pub record: Option<PathBuf>,
+    pub radio: Radio,
+    pub motion: Motion,
+    pub freshness: RssiTest,
+    pub protocol: Settings,
+    pub thresholds: Thresholds,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            version: Self::VERSION,
+            iface: None,
+            role: Role::default(),
+            label: None,
+            address: None,
+            policy: Policy::default(),
+            when_stale: WhenStale::default(),
+            log: LogLevel::default(),
+            state_dir: None,
+            out: None,
+            keep_rounds: 200,
+            valid_for_s: 1800,
+            on_verdict: Vec::new(),
+            on_verdict_timeout_s: 10,
+            metrics_file: None,
+            record: None,
+            radio: Radio::default(),
+            motion: Motion::default(),
+            freshness: RssiTest::default(),
+            protocol: Settings::default(),
+            thresholds: Thresholds::default(),
+        }
+    }
+}
+
+/// What a node does when an attacker may know what it measured.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub enum WhenStale {
+    /// Classify, and reject whoever is in doubt.
+    #[default]
+    Cautious,
+    /// Give no classification, as the paper does.
+    Withhold,
+}
+
+/// The least important messages that are logged.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub enum LogLevel {
+    Error,
+    Warn,
+    #[default]
+    Info,
+    Debug,
+}
+
+/// How frames are sent, and how the interface is made if the daemon is to make it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Radio {
+    /// The Wi-Fi adapter to make the monitor interface on, as `masond setup` does.
+    pub adapter: Option<String>,
+    /// The channel to tune it to.
+    pub channel: Option<u16>,
+    /// Whether to take the adapter even if it carries the default route.
+    pub force: bool,
+    pub frame_type: FrameType,
+    pub rate_mbps: Rate,
+}
+
+/// How the node tells that it is being moved.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Motion {
+    /// Whether to use an accelerometer, if there is one.
+    pub accelerometer: bool,
+    /// Where the kernel lists its IIO devices, or the directory of one of them.
+    pub iio_dir: PathBuf,
+    /// The change in acceleration, in m/s², that counts as motion.
+    pub acceleration: f64,
+    /// Milliseconds between samples, outside rounds and at rest.
+    pub sample_ms: u32,
+    /// Milliseconds without motion after which the node is at rest.
+    pub settle_ms: u32,
+}
+
+impl Default for Motion {
+    fn default() -> Self {
+        Self {
+            accelerometer: true,
+            iio_dir: "/sys/bus/iio/devices".into(),
+            acceleration: 2.0,
+            sample_ms: 1000,
+            settle_ms: 3000,
+        }
+    }
+}
+
+/// A setting that can't work.
+#[derive(Debug)]
+struct Unworkable {
+    /// With its table, as in `protocol.probes`.
+    key: String,
+    must: String,
+}
+
+impl Config {
+    /// The version of the format that this build reads.
+    pub const VERSION: u32 = 1;
+
+    /// How long a verdict may be relied on.
+    pub fn valid_for(&self) -> Duration {
+        Duration::from_secs(self.valid_for_s.into())
+    }
+
+    fn check(&self) -> Result<(), Unworkable> {
+        let require = |holds: bool, key: &str, must: &str| match holds {
+            true => Ok(()),
+            false => Err(Unworkable { key: key.to_owned(), must: must.to_owned() }),
+        };
+        let within = |key, value: f64, low: f64, high: f64| {
+            require((low..=high).contains(&value), key, &format!("must be from {low} to {high}"))
+        };
+        let paths = [
+            ("state_dir", &self.state_dir),
+            ("out", &self.out),
+            ("metrics_file", &self.metrics_file),
+            ("record", &self.record),
+        ];
+        for (key, path) in paths {
+            let Some(path) = path else { continue };
+            require(!path.as_os_str().is_empty(), key, "must not be empty; leave it out instead")?;
+            require(!path.starts_with("~"), key, "must be written in full: no shell expands `~`")?;
+        }
+        let program = self.on_verdict.first();
+        require(program.is_none_or(|p| !p.is_empty()), "on_verdict", "must start with a program")?;
+        within("valid_for_s", self.valid_for_s.into(), 1.0, 31_536_000.0)?;
+        within("on_verdict_timeout_s", self.on_verdict_timeout_s.into(), 1.0, 3600.0)?;
+        within("motion.acceleration", self.motion.acceleration, 0.5, 50.0)?;
+        within("motion.sample_ms", self.motion.sample_ms.into(), 10.0, 60_000.0)?;
+        within("motion.settle_ms", self.motion.settle_ms.into(), 100.0, 600_000.0)?;
+        within("freshness.window_db", self.freshness.window_db, 1.0, 100.0)?;
+        within("freshness.min_changed", self.freshness.min_changed.into(), 2.0, 400.0)?;
+        (self.protocol.check())
+            .map_err(|(key, must)| Unworkable { key: format!("protocol.{key}"), must })?;
+        let thresholds = &self.thresholds;
+        within(
+            "thresholds.min_probes",
+            thresholds.min_probes.into(),
+            2.0,
+            self.protocol.probes.into(),
+        )?;
+        within("thresholds.motion_db", thresholds.motion_db, 0.1, 100.0)?;
+        within("thresholds.gamma", thresholds.gamma, 0.0, 1.0)?;
+        for distance in thresholds.distance_db {
+            within("thresholds.distance_db", distance, 0.01, 100.0)?;
+        }
+        Ok(())
+    }
+}
+
+/// Stores an optional value as the text that it is parsed from.
+mod as_text {
+    use std::fmt::Display;
+    use std::str::FromStr;
+
+    use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+    pub fn serialize<S: Serializer>(
+        value: &Option<impl Display>,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        value.as_ref().map(ToString::to_string).serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>, T: FromStr<Err: Display>>(
+        deserializer: D,
+    ) -> Result<Option<T>, D::Error> {
+        let text = Option::<String>::deserialize(deserializer)?;
+        text.map(|text| text.parse().map_err(de::Error::custom)).transpose()
+    }
+}
