@@ -1,1 +1,5 @@
 //! Scores, calibration and reports for field trials.
+
+mod truth;
+
+pub use truth::{Nature, Truth};
