@@ -2,24 +2,33 @@
 //!
 //! A payload travels in one broadcast 802.11 frame, which `docs/framing.md` specifies. [`Framer`]
 //! builds such frames and [`Frame::decode`] reads them, whether they come from a live [`Monitor`]
-//! or from a [`CaptureReader`].
+//! or from a [`CaptureReader`]. [`Setup`] makes the monitor interface on a Wi-Fi adapter.
 
 mod capture;
+mod channel;
 mod device;
 mod error;
 mod frame;
 mod framer;
+mod host;
 mod link;
 mod monitor;
+pub mod netlink;
+mod nl80211;
 mod radiotap;
+mod setup;
 #[allow(unsafe_code)]
 mod sys;
 
 pub use capture::{CaptureError, CaptureReader, CaptureWriter, Packet};
+pub use channel::Channel;
 pub use device::{Device, Incoming, SendError};
-pub use error::Error;
+pub use error::{Error, shell_word};
 pub use frame::{Dropped, Frame, FrameType, MAX_PAYLOAD, Mac};
 pub use framer::{Framer, Rate};
+pub use host::{Block, Host, Manager};
 pub use link::Link;
 pub use monitor::Monitor;
+pub use nl80211::{Interface, Mode, Nl80211, Permit, Wiphy};
 pub use radiotap::Radiotap;
+pub use setup::{Ready, Setup, SetupError};

@@ -1,0 +1,164 @@
+//! What the rest of the machine is doing with a radio, as `/proc`, `/sys` and `/run` tell it.
+
+use std::fs;
+use std::path::PathBuf;
+
+/// A machine's files. What can't be read counts as absent.
+pub struct Host {
+    root: PathBuf,
+}
+
+/// How a radio is switched off.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Block {
+    /// By software, at the switch that `rfkill` knows by this number.
+    Soft(u32),
+    /// By a key, a switch or the firmware.
+    Hard,
+}
+
+/// A program that takes Wi-Fi interfaces for itself, changing their mode and channel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Manager {
+    NetworkManager,
+    WpaSupplicant,
+}
+
+impl Default for Host {
+    fn default() -> Self {
+        Self { root: "/".into() }
+    }
+}
+
+impl Host {
+    fn read(&self, path: &str) -> String {
+        String::from_utf8_lossy(&fs::read(self.root.join(path)).unwrap_or_default()).into_owned()
+    }
+
+    fn list(&self, folder: &str) -> impl Iterator<Item = String> {
+        let entries = fs::read_dir(self.root.join(folder)).into_iter().flatten().flatten();
+        entries.filter_map(|entry| entry.file_name().into_string().ok())
+    }
+
+    /// Whether an IPv4 or IPv6 default route leaves by this interface, or by the bridge or bond
+    /// that it is part of.
+    pub fn routes_by_default(&self, iface: &str) -> bool {
+        let master = self.link_name(&format!("sys/class/net/{iface}/master"));
+        let routes =
+            self.read("proc/thread-self/net/route") + &self.read("proc/thread-self/net/ipv6_route");
+        routes.lines().any(|route| match route.split_whitespace().collect::<Vec<_>>()[..] {
+            [name, _, _, _, _, _, _, "00000000", _, _, _]
+            | [_, "00", _, _, _, _, _, _, _, name] => {
+                name == iface || Some(name) == master.as_deref()
+            }
+            _ => false,
+        })
+    }
+
+    /// The name of the interface's driver.
+    pub fn driver(&self, iface: &str) -> Option<String> {
+        self.link_name(&format!("sys/class/net/{iface}/device/driver"))
+    }
+
+    fn link_name(&self, path: &str) -> Option<String> {
+        Some(fs::read_link(self.root.join(path)).ok()?.file_name()?.to_str()?.to_owned())
+    }
+
+    /// Whether rfkill has switched off the radio with this name.
+    pub fn block(&self, wiphy: &str) -> Option<Block> {
+        let folder = format!("sys/class/ieee80211/{wiphy}");
+        let switch =
+            self.list(&folder).find_map(|name| name.strip_prefix("rfkill")?.parse().ok())?;
+        let is_set = |kind| self.read(&format!("{folder}/rfkill{switch}/{kind}")).trim() == "1";
+        is_set("hard").then_some(Block::Hard).or(is_set("soft").then_some(Block::Soft(switch)))
+    }
+
+    /// Who holds the interface with this name and index.
+    pub fn manager(&self, iface: &str, index: u32) -> Option<Manager> {
+        // NetworkManager leaves its state behind when it stops.
+        let state = self.read(&format!("run/NetworkManager/devices/{index}"));
+        if state.lines().any(|line| line == "managed=true")
+            && self.command_lines("NetworkManager").next().is_some()
+        {
+            return Some(Manager::NetworkManager);
+        }
+        // wpa_supplicant gets an interface from its arguments, or later over D-Bus, when only its
+        // control socket shows it.
+        let has_socket = self.root.join("run/wpa_supplicant").join(iface).exists();
+        let is_named = |line: &str| {
+            line.contains(&format!("\0-i\0{iface}\0")) || line.contains(&format!("\0-i{iface}\0"))
+        };
+        (self.command_lines("wpa_supplicant").any(|line| has_socket || is_named(&line)))
+            .then_some(Manager::WpaSupplicant)
+    }
+
+    /// The arguments, each ended by a zero byte, of every process of a program.
+    fn command_lines(&self, program: &str) -> impl Iterator<Item = String> {
+        (self.list("proc").filter(|name| name.parse::<u32>().is_ok()))
+            .filter(move |pid| self.read(&format!("proc/{pid}/comm")).trim_end() == program)
+            .map(|pid| self.read(&format!("proc/{pid}/cmdline")))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn host(files: &[(&str, &str)]) -> (Host, tempfile::TempDir) {
+        let root = tempfile::tempdir().unwrap();
+        for (path, text) in files {
+            let path = root.path().join(path);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, text).unwrap();
+        }
+        (Host { root: root.path().into() }, root)
+    }
+
+    #[test]
+    fn finds_default_routes_of_both_families_and_through_a_bridge() {
+        let v4 = "Iface Destination Gateway Flags RefCnt Use Metric Mask MTU Window IRTT\n\
+                  br0 00000000 0100000A 0003 0 0 600 00000000 0 0 0\n\
+                  wlan1 0000000A 00000000 0001 0 0 0 00FFFFFF 0 0 0\n";
+        let v6 = "0 00 0 00 fe80 400 1 0 3 wlan2\nfe80 40 0 00 0 100 1 0 1 wlan1\n";
+        let (host, root) = host(&[
+            ("proc/thread-self/net/route", v4),
+            ("proc/thread-self/net/ipv6_route", v6),
+            ("sys/class/net/wlan0/ifindex", "3"),
+        ]);
+        std::os::unix::fs::symlink("../br0", root.path().join("sys/class/net/wlan0/master"))
+            .unwrap();
+        let found = ["br0", "wlan0", "wlan1", "wlan2"].map(|name| host.routes_by_default(name));
+        assert_eq!(found, [true, true, false, true]);
+    }
+
+    #[test]
+    fn a_hard_block_comes_before_a_soft_one() {
+        let (host, _root) = host(&[
+            ("sys/class/ieee80211/phy0/rfkill4/soft", "0\n"),
+            ("sys/class/ieee80211/phy1/rfkill5/soft", "1\n"),
+            ("sys/class/ieee80211/phy2/rfkill6/soft", "1\n"),
+            ("sys/class/ieee80211/phy2/rfkill6/hard", "1\n"),
+        ]);
+        let found = ["phy0", "phy1", "phy2"].map(|name| host.block(name));
+        assert_eq!(found, [None, Some(Block::Soft(5)), Some(Block::Hard)]);
+    }
+
+    #[test]
+    fn a_manager_holds_only_its_own_interfaces_and_only_while_it_runs() {
+        let files = [
+            ("run/NetworkManager/devices/0", "[device]\nmanaged=true\n"),
+            ("run/NetworkManager/devices/1", "[device]\nmanaged=false\n"),
+            ("run/wpa_supplicant/wlan3", ""),
+            ("proc/7/comm", "NetworkManager\n"),
+            ("proc/8/comm", "wpa_supplicant\n"),
+            ("proc/8/cmdline", "wpa_supplicant\0-iwlan2\0-N\0-i\0wlan4\0-N\0-iwlan10\0"),
+        ];
+        let managers = |files| {
+            let (host, _root) = host(files);
+            [0, 1, 2, 3, 4].map(|n| host.manager(&format!("wlan{n}"), n))
+        };
+        let (manager, supplicant) = (Some(Manager::NetworkManager), Some(Manager::WpaSupplicant));
+        assert_eq!(managers(&files), [manager, None, supplicant, supplicant, supplicant]);
+        assert_eq!(managers(&files[..3]), [None; 5]);
+    }
+}
