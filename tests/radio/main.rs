@@ -1,0 +1,6 @@
+//! The radio, through the real kernel and the built binary.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod monitor;

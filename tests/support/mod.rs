@@ -1,0 +1,73 @@
+//! The rig that tests and benchmarks share: unmodified `masond` processes on TAP devices that pass
+//! for monitor interfaces, with a relay in place of the air.
+//!
+//! ```ignore
+//! #[path = "../support/mod.rs"]
+//! mod support;
+//!
+//! support::isolated(|| {
+//!     let air = Air::new(Scene::room(8, 4, 1));
+//!     let node = Running::spawn(masond().args(["--iface", &air.name(0), "--once"]));
+//! });
+//! ```
+
+#![allow(dead_code, unused_imports, reason = "each test binary uses its own part")]
+
+mod air;
+mod process;
+mod scene;
+#[allow(unsafe_code)]
+mod tap;
+
+use std::env;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::thread;
+use std::time::{Duration, Instant};
+
+pub use air::{Air, Transmission, beacon};
+pub use process::{Running, masond};
+pub use scene::{Channel, Scene};
+pub use tap::{Tap, isolated};
+
+/// Long enough for anything on a loaded machine. Only a failing test waits it out.
+pub const PATIENCE: Duration = Duration::from_secs(90);
+
+/// Says that a test cannot run here. In CI, where everything must run, fails it.
+pub fn skip(missing: &str) {
+    assert!(env::var_os("CI").is_none(), "CI must run this test, which needs {missing}");
+    // The harness would swallow `eprintln!`.
+    let test = thread::current();
+    let _ = writeln!(io::stderr(), "skipped {}: it needs {missing}", test.name().unwrap_or("?"));
+}
+
+/// A path in the optional folder of other people's data beside the checkout, or a skip.
+pub fn shared(path: &str) -> Option<PathBuf> {
+    let found = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared").join(path);
+    found.exists().then_some(found).or_else(|| {
+        skip(&format!("../shared/{path}"));
+        None
+    })
+}
+
+/// Whether a program is on the `PATH`. If not, a skip.
+pub fn installed(program: &str) -> bool {
+    let path = env::var_os("PATH").unwrap_or_default();
+    let found = env::split_paths(&path).any(|folder| folder.join(program).is_file());
+    if !found {
+        skip(program);
+    }
+    found
+}
+
+/// Polls until `ready` gives a value, and fails the test after [`PATIENCE`].
+pub fn wait_for<T>(what: &str, mut ready: impl FnMut() -> Option<T>) -> T {
+    let start = Instant::now();
+    loop {
+        if let Some(value) = ready() {
+            return value;
+        }
+        assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
+        thread::sleep(Duration::from_millis(5));
+    }
+}
