@@ -3,6 +3,8 @@
 mod classify;
 pub mod exit;
 pub mod input;
+mod inspect;
+mod setup;
 pub mod table;
 
 use std::process::ExitCode;
@@ -20,6 +22,8 @@ struct Cli {
 #[derive(Debug, clap::Subcommand)]
 enum Command {
     Classify(classify::Args),
+    Inspect(inspect::Args),
+    Setup(setup::Args),
 }
 
 /// Runs the command named by the process's arguments.
@@ -27,6 +31,8 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse();
     exit::report(match cli.command {
         Some(Command::Classify(args)) => classify::run(&args),
+        Some(Command::Inspect(args)) => inspect::run(&args),
+        Some(Command::Setup(args)) => setup::run(args),
         None => Err(exit::Failure::usage("no command given; try `masond --help`")),
     })
 }

@@ -1,7 +1,9 @@
 //! What the rest of the machine is doing with a radio, as `/proc`, `/sys` and `/run` tell it.
 
-use std::fs;
 use std::path::PathBuf;
+use std::{fmt, fs};
+
+use super::shell_word;
 
 /// A machine's files. What can't be read counts as absent.
 pub struct Host {
@@ -22,6 +24,28 @@ pub enum Block {
 pub enum Manager {
     NetworkManager,
     WpaSupplicant,
+}
+
+impl Manager {
+    /// How to make it let go of an interface.
+    pub fn release(self, iface: &str) -> String {
+        let iface = shell_word(iface);
+        match self {
+            Self::NetworkManager => format!("run `sudo nmcli device set {iface} managed no`"),
+            Self::WpaSupplicant => format!(
+                "run `sudo wpa_cli -i {iface} terminate`, or stop the service that starts it"
+            ),
+        }
+    }
+}
+
+impl fmt::Display for Manager {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::NetworkManager => "NetworkManager",
+            Self::WpaSupplicant => "wpa_supplicant",
+        })
+    }
 }
 
 impl Default for Host {

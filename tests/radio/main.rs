@@ -3,4 +3,6 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod hwsim;
+mod inspect;
 mod monitor;

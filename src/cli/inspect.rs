@@ -1,0 +1,113 @@
+//! `masond inspect`: lists the frames of a capture file.
+
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::SystemTime;
+
+use serde::Serialize;
+
+use super::exit::Exit;
+use super::input;
+use crate::radio::{CaptureReader, Frame, FrameType, Packet, Radiotap};
+
+/// List the frames of a capture file, with their signal and any Mason message.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Example:
+  masond inspect round.pcap
+  masond inspect round.pcap --json | jq .rssi_dbm")]
+pub struct Args {
+    /// A pcap or pcapng file from a monitor interface. `-` is standard input.
+    capture: PathBuf,
+    /// Print one JSON object a line.
+    #[arg(long)]
+    json: bool,
+}
+
+/// One frame, as `--json` shows it.
+#[derive(Serialize)]
+struct Line {
+    schema: u32,
+    frame: u64,
+    time: String,
+    bytes: usize,
+    /// As the driver gave it, possible or not.
+    rssi_dbm: Option<i8>,
+    frequency_mhz: Option<u16>,
+    sent: bool,
+    /// Why it has no payload for us. The rest is then null.
+    dropped: Option<String>,
+    frame_type: Option<FrameType>,
+    transmitter: Option<String>,
+    payload_bytes: Option<usize>,
+}
+
+impl Line {
+    fn new(number: u64, packet: Packet<'_>) -> Self {
+        let (radiotap, _) = Radiotap::split(packet.bytes).unwrap_or_default();
+        let decoded = Frame::decode(packet);
+        let frame = decoded.ok();
+        Self {
+            schema: 1,
+            frame: number,
+            time: humantime::format_rfc3339_nanos(packet.time).to_string(),
+            bytes: packet.bytes.len(),
+            rssi_dbm: radiotap.signal,
+            frequency_mhz: radiotap.frequency_mhz,
+            sent: radiotap.sent,
+            dropped: decoded.err().map(|reason| reason.to_string()),
+            frame_type: frame.map(|frame| frame.frame_type),
+            transmitter: frame.map(|frame| frame.transmitter.to_string()),
+            payload_bytes: frame.map(|frame| frame.payload.len()),
+        }
+    }
+
+    fn write(&self, out: &mut impl Write, seconds: f64) -> io::Result<()> {
+        let or_dash = |value: Option<String>| value.unwrap_or_else(|| "-".into());
+        let signal = self.rssi_dbm.map(|dbm| dbm.to_string()).or(self.sent.then(|| "sent".into()));
+        writeln!(
+            out,
+            "{:>6} {seconds:>11.6} {:>4} {:>4} {:>5}  {:<17}  {}",
+            self.frame,
+            or_dash(signal),
+            or_dash(self.frequency_mhz.map(|mhz| mhz.to_string())),
+            self.bytes,
+            self.transmitter.as_deref().unwrap_or("-"),
+            self.dropped.as_deref().unwrap_or("mason"),
+        )
+    }
+}
+
+/// Runs the command.
+pub fn run(args: &Args) -> Exit {
+    let bad = |error| input::bad(&args.capture, error);
+    let mut reader = CaptureReader::open(&args.capture).map_err(bad)?;
+    let mut out = BufWriter::new(io::stdout().lock());
+    if !args.json {
+        writeln!(out, " FRAME     SECONDS  DBM  MHZ BYTES  TRANSMITTER        CONTENT")?;
+    }
+    let (mut number, mut start) = (0, None);
+    let end = loop {
+        let packet = match reader.next_packet() {
+            Ok(Some(packet)) => packet,
+            end => break end.map(drop),
+        };
+        number += 1;
+        let line = Line::new(number, packet);
+        if args.json {
+            serde_json::to_writer(&mut out, &line).map_err(io::Error::from)?;
+            writeln!(out)?;
+        } else {
+            line.write(&mut out, seconds_between(*start.get_or_insert(packet.time), packet.time))?;
+        }
+    };
+    out.flush()?;
+    end.map_err(bad).map(|()| ExitCode::SUCCESS)
+}
+
+/// Negative if the clock stepped back.
+fn seconds_between(start: SystemTime, time: SystemTime) -> f64 {
+    time.duration_since(start)
+        .map_or_else(|back| -back.duration().as_secs_f64(), |d| d.as_secs_f64())
+}
