@@ -15,6 +15,10 @@ pub struct Evidence {
     pub observations: Result<Observations, Reason>,
     /// How many of its slots an identity may leave unanswered.
     pub max_missed: usize,
+    /// Nodes in range that said they were kept out of the round.
+    pub absent: usize,
+    /// How many neighbours may be absent, late or without a report before the verdict is withheld.
+    pub max_missing: usize,
     /// How long each phase took.
     pub timing: Timing,
 }

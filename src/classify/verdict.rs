@@ -190,6 +190,8 @@ pub enum Reason {
     WeakParameters,
     /// Aborted: the initiator signed two different rosters or lists.
     Equivocation,
+    /// Aborted: the initiator signed a roster or list with a forged or malformed entry.
+    BadList,
     /// Aborted: this node's random value did not go into the schedule.
     BadSeed,
     /// Aborted: the initiator asked for probes out of the scheduled order.

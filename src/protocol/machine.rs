@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::Id;
 use crate::classify::{Dbm, Evidence, Reason};
 
-/// Time since any fixed moment. A time earlier than one already given counts as that one.
+/// Time since any fixed moment. Frames carry their arrival times, which may lie a little back.
 pub type Time = Duration;
 
 /// One Mason message: the body of an 802.11 frame, at most 1,400 bytes.

@@ -1,9 +1,31 @@
 //! Messages, the schedule and the round's state machines. No I/O, clock or global randomness.
+//!
+//! A [`Node`] is driven through [`Machine`]. In a round it holds three parts: `round` follows and
+//! checks every message, `member` speaks for a participant, and `lead` speaks for the initiator.
+//! docs/wire-format.md describes the messages, and docs/threat-model.md the reasons for the checks.
 
+mod bucket;
+mod bystander;
+mod cadence;
+mod chain;
 mod identity;
+mod lead;
 mod machine;
+mod member;
+mod node;
+mod outbox;
+mod ping;
+mod round;
+mod schedule;
 mod settings;
+mod verifier;
+pub mod wire;
 
 pub use identity::{Address, Credentials, Id, Label};
 pub use machine::{Dropped, Event, Machine, Measurement, Payload, Phase, Progress, Role, Time};
+pub use node::Node;
+pub use ping::{Echo, Pinger};
+pub use round::list::cut as cut_list;
+pub use schedule::Schedule;
 pub use settings::Settings;
+pub use verifier::Memo;

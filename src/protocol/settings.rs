@@ -1,6 +1,10 @@
 //! The protocol's timers and limits.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
+
+use super::wire::{MAX_ATTEMPTS, MAX_IDENTITIES, MAX_PROBES, Parameters};
 
 /// What a node offers as an initiator, and the weakest that it accepts from another.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,6 +34,8 @@ pub struct Settings {
     pub max_missing_neighbours: u16,
     /// Rounds of other initiators that a node joins in a minute, at most.
     pub joins_per_minute: u16,
+    /// A probe counts as unheard if a later copy of it is this many dB louder. 0 turns this off.
+    pub louder_copy_db: u8,
 }
 
 impl Default for Settings {
@@ -46,7 +52,8 @@ impl Default for Settings {
             stall_timeout_s: 5,
             max_identities: 400,
             max_missing_neighbours: 3,
-            joins_per_minute: 12,
+            joins_per_minute: 30,
+            louder_copy_db: 0,
         }
     }
 }
@@ -59,16 +66,46 @@ impl Settings {
             false => Err((key, format!("must be from {low} to {high}"))),
         };
         within("interval_s", self.interval_s, 1, 604_800)?;
-        within("probes", self.probes.into(), 6, 32)?;
+        within("probes", self.probes.into(), 6, MAX_PROBES.into())?;
         within("deadline_ms", self.deadline_ms.into(), 1, 2_000)?;
-        within("attempts", self.attempts.into(), 1, 16)?;
+        within("attempts", self.attempts.into(), 1, MAX_ATTEMPTS.into())?;
         within("max_missed", self.max_missed.into(), 0, (u32::from(self.probes) - 1) / 3)?;
         within("pace_slack_ms", self.pace_slack_ms.into(), 1, 60_000)?;
         within("join_timeout_s", self.join_timeout_s.into(), 1, 600)?;
-        within("idle_ms", self.idle_ms.into(), 50, u32::from(self.join_timeout_s) * 500)?;
-        within("stall_timeout_s", self.stall_timeout_s.into(), 1, 600)?;
-        within("max_identities", self.max_identities.into(), 4, 400)?;
-        within("max_missing_neighbours", self.max_missing_neighbours.into(), 0, 400)?;
+        within("idle_ms", self.idle_ms.into(), 200, u32::from(self.join_timeout_s) * 500)?;
+        within(
+            "stall_timeout_s",
+            self.stall_timeout_s.into(),
+            u32::from(self.deadline_ms).div_ceil(250),
+            600,
+        )?;
+        within("max_identities", self.max_identities.into(), 4, MAX_IDENTITIES.into())?;
+        within(
+            "max_missing_neighbours",
+            self.max_missing_neighbours.into(),
+            0,
+            MAX_IDENTITIES.into(),
+        )?;
         within("joins_per_minute", self.joins_per_minute.into(), 1, 60_000)
+    }
+
+    /// What this node offers as an initiator.
+    pub(super) fn parameters(&self) -> Parameters {
+        Parameters { probes: self.probes, attempts: self.attempts, deadline_ms: self.deadline_ms }
+    }
+
+    /// Whether another initiator's parameters give a mover no more room than ours would.
+    pub(super) fn accepts(&self, offered: Parameters) -> bool {
+        offered.probes >= self.probes
+            && offered.attempts <= self.attempts
+            && offered.deadline_ms <= self.deadline_ms
+    }
+
+    pub(super) fn join_timeout(&self) -> Duration {
+        Duration::from_secs(self.join_timeout_s.into())
+    }
+
+    pub(super) fn stall_timeout(&self) -> Duration {
+        Duration::from_secs(self.stall_timeout_s.into())
     }
 }

@@ -1,0 +1,261 @@
+//! The initiator's duties: it gathers identities, calls each stage and each slot, and closes the
+//! lists. It learns what has arrived from the [`Round`], as any other node would.
+
+mod poll;
+
+use std::collections::{BTreeSet, VecDeque};
+use std::time::Duration;
+
+use ed25519_dalek::SigningKey;
+use rand::Rng;
+
+pub(super) use self::poll::PASSES;
+use self::poll::Poll;
+use super::chain::{Chain, Link, Purpose};
+use super::round::{MIN_IDENTITIES, Round, list};
+use super::wire::{
+    Body, Ending, List, MAX_DRAWS, Message, Request, RoundId, Seat, Slot, Stage, Turn, ack_tag,
+    join_entries,
+};
+use super::{Credentials, Payload, Settings, Time};
+use crate::classify::Reason;
+
+/// The time between ACKs.
+pub(super) const TICK: Duration = Duration::from_millis(25);
+/// How long to go on inviting while too few have joined, for neighbours that are just starting.
+const PATIENCE_WHEN_ALONE: Duration = Duration::from_secs(3);
+/// Nobody acknowledges END, so it is repeated.
+const END_COPIES: u8 = 5;
+
+/// The initiator's frames that wait to be sent, and how long to wait once they have been.
+struct Voice {
+    key: SigningKey,
+    round: RoundId,
+    sequence: u32,
+    queue: VecDeque<Payload>,
+    wait: Duration,
+    /// When the wait is over. It starts when the last frame is handed to the driver.
+    wake: Time,
+}
+
+impl Voice {
+    fn seal(&self, body: Body<'_>) -> Payload {
+        Message { round: self.round, body }.seal(&self.key)
+    }
+
+    fn say(&mut self, body: Body<'_>, then_wait: Duration) {
+        self.queue.push_back(self.seal(body));
+        self.wait = then_wait;
+    }
+
+    fn next_sequence(&mut self) -> u32 {
+        self.sequence += 1;
+        self.sequence
+    }
+}
+
+enum Step {
+    Gathering { since: Time, joined: usize, last_joined: Time },
+    Polling(Box<Poll>),
+    Probing(Turn),
+    Ending { ending: Ending, copies: u8 },
+}
+
+pub struct Lead {
+    voice: Voice,
+    tokens: Chain<16>,
+    settings: Settings,
+    step: Step,
+}
+
+impl Lead {
+    /// The lead of a new round, and that round's REQUEST, which it sends first.
+    pub fn new(
+        now: Time,
+        credentials: &Credentials,
+        settings: &Settings,
+        rng: &mut impl Rng,
+    ) -> (Self, Request) {
+        let (initiator, nonce, parameters) =
+            (credentials.id(), rng.random(), settings.parameters());
+        let last = parameters.position(settings.max_identities * u16::from(parameters.probes), 0);
+        let tokens =
+            Chain::new(Link::new(Purpose::Transmit, &nonce, &initiator), last, rng.random());
+        let request = Request { initiator, nonce, parameters, anchor: tokens.anchor() };
+        let (key, round) = (credentials.key.clone(), request.round());
+        let mut voice =
+            Voice { key, round, sequence: 0, queue: VecDeque::new(), wait: TICK, wake: now };
+        voice.say(Body::Request(request.clone()), TICK);
+        let step = Step::Gathering { since: now, joined: 0, last_joined: now };
+        (Self { voice, tokens, settings: settings.clone(), step }, request)
+    }
+
+    pub fn is_done(&self) -> bool {
+        matches!(self.step, Step::Ending { copies: END_COPIES, .. }) && self.voice.queue.is_empty()
+    }
+
+    pub fn timeout(&self) -> Time {
+        self.voice.wake
+    }
+
+    /// Notes a message that `round` has accepted.
+    pub fn react(&mut self, now: Time, body: &Body<'_>, round: &Round) {
+        if let Step::Polling(poll) = &mut self.step {
+            poll.react(now, body, round, &mut self.voice);
+        }
+    }
+
+    /// The next frame. The caller shows it to `round` before asking again.
+    pub fn poll_transmit(&mut self, now: Time, round: &Round) -> Option<Payload> {
+        if round.has_ended() && !matches!(self.step, Step::Ending { .. }) {
+            self.voice.queue.clear();
+            self.end(match round.failure() {
+                Some(Reason::TooManyIdentities) => Ending::TooManyIdentities,
+                _ => Ending::Abandoned,
+            });
+        }
+        if self.voice.queue.is_empty() {
+            self.advance(now, round);
+        }
+        let frame = self.voice.queue.pop_front()?;
+        self.voice.wake = now + self.voice.wait;
+        Some(frame)
+    }
+
+    fn advance(&mut self, now: Time, round: &Round) {
+        let due = now >= self.voice.wake;
+        match &mut self.step {
+            Step::Gathering { since, joined, last_joined } if due => {
+                if round.hellos.len() > *joined {
+                    (*joined, *last_joined) = (round.hellos.len(), now);
+                }
+                let (age, quiet) = (now.saturating_sub(*since), now.saturating_sub(*last_joined));
+                if *joined < MIN_IDENTITIES
+                    && age < PATIENCE_WHEN_ALONE.min(self.settings.join_timeout() / 4)
+                {
+                    *last_joined = now;
+                }
+                self.gather(now, age, quiet, round);
+            }
+            Step::Polling(poll) => {
+                if let Some((stage, answered)) = poll.advance(now, round, &mut self.voice) {
+                    self.next_stage(now, stage, answered, round);
+                }
+            }
+            &mut Step::Probing(Turn { slot, attempt }) => {
+                let answered = round.probes.as_ref().is_some_and(|probes| probes.is_answered(slot));
+                if answered || (due && attempt + 1 == round.request.parameters.attempts) {
+                    self.call_turn(now, Turn { slot: Slot(slot.0 + 1), attempt: 0 }, round);
+                } else if due {
+                    self.call_turn(now, Turn { slot, attempt: attempt + 1 }, round);
+                }
+            }
+            Step::Ending { ending, copies } if due && *copies < END_COPIES => {
+                *copies += 1;
+                self.voice.say(Body::End(*ending), TICK);
+            }
+            Step::Gathering { .. } | Step::Ending { .. } => {}
+        }
+    }
+
+    fn gather(&mut self, now: Time, age: Duration, quiet: Duration, round: &Round) {
+        let idle = Duration::from_millis(self.settings.idle_ms.into());
+        if quiet >= idle && round.hellos.len() < MIN_IDENTITIES {
+            self.end(Ending::TooFewIdentities);
+        } else if quiet >= idle {
+            let everyone: BTreeSet<_> = (0..round.hellos.len() as u16).map(Seat).collect();
+            let roster = self.close(List::Roster, round.hellos.values());
+            self.poll(now, Self::draw(1, &everyone), everyone, roster, round);
+        } else if age >= self.settings.join_timeout() {
+            self.end(Ending::NoIdle);
+        } else {
+            // Inviting stops halfway, so that the last to join has time to be relayed.
+            if quiet < idle / 2 {
+                self.voice.say(Body::Request(round.request.clone()), TICK);
+            }
+            let sequence = self.voice.next_sequence();
+            let tags = round.hellos.keys().map(|id| ack_tag(id, sequence)).collect();
+            self.voice.say(Body::Ack { sequence, tags }, TICK);
+        }
+    }
+
+    fn draw(draw: u8, among: &BTreeSet<Seat>) -> Stage {
+        Stage::Open { draw, among: among.iter().map(|seat| seat.index()).collect() }
+    }
+
+    fn next_stage(&mut self, now: Time, stage: Stage, answered: BTreeSet<Seat>, round: &Round) {
+        match stage {
+            Stage::Open { among, .. } if among.iter().count() == answered.len() => {
+                let openings = self.close(List::Openings, round.openings.values());
+                self.poll(now, Stage::Ready, answered, openings, round);
+            }
+            // Whoever held back may have seen the other values first, so those are spent.
+            Stage::Open { draw, .. } if draw < MAX_DRAWS => {
+                self.poll(now, Self::draw(draw + 1, &answered), answered, Vec::new(), round);
+            }
+            Stage::Open { .. } => self.end(Ending::NoSeed),
+            Stage::Ready => self.call_turn(now, Turn { slot: Slot(0), attempt: 0 }, round),
+            Stage::Commit => {
+                let commitments = self.close(List::Commitments, round.commits.values());
+                self.poll(now, Stage::Reveal, answered, commitments, round);
+            }
+            Stage::Reveal => {
+                let held = round.reports.iter().flat_map(|reports| reports.frames()).flatten();
+                let for_listeners = poll::repeated(held.cloned().collect(), 0);
+                self.poll(now, Stage::Settle, answered, for_listeners, round);
+            }
+            Stage::Settle | Stage::Pace => self.end(Ending::Complete),
+        }
+    }
+
+    /// The frames that carry a list.
+    fn close<'a>(
+        &self,
+        list: List,
+        entries: impl IntoIterator<Item = &'a Payload>,
+    ) -> Vec<Payload> {
+        poll::repeated(
+            list::cut(list, &join_entries(entries))
+                .map(|piece| self.voice.seal(Body::List(piece)))
+                .collect(),
+            1,
+        )
+    }
+
+    fn poll(
+        &mut self,
+        now: Time,
+        stage: Stage,
+        among: BTreeSet<Seat>,
+        first: Vec<Payload>,
+        round: &Round,
+    ) {
+        self.step = Step::Polling(Box::new(Poll::new(stage, among, first, &self.settings)));
+        self.voice.wake = now;
+        self.advance(now, round);
+    }
+
+    fn call_turn(&mut self, now: Time, turn: Turn, round: &Round) {
+        let Some(schedule) = round.probes.as_ref().map(|probes| &probes.schedule) else {
+            return self.end(Ending::Abandoned);
+        };
+        if schedule.get(turn.slot).is_none() {
+            return self.poll(
+                now,
+                Stage::Commit,
+                schedule.order().iter().copied().collect(),
+                Vec::new(),
+                round,
+            );
+        }
+        let parameters = round.request.parameters;
+        let token = self.tokens.at(parameters.position(turn.slot.0, turn.attempt));
+        self.voice.say(Body::Transmit { turn, token }, parameters.deadline());
+        self.step = Step::Probing(turn);
+    }
+
+    fn end(&mut self, ending: Ending) {
+        self.voice.say(Body::End(ending), TICK);
+        self.step = Step::Ending { ending, copies: 1 };
+    }
+}

@@ -1,0 +1,291 @@
+//! A participant's duties: it joins, answers when called, and relays for those whom the initiator
+//! doesn't hear. The initiator is a participant too.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use ed25519_dalek::SigningKey;
+use rand::Rng;
+use rand_chacha::ChaCha12Rng;
+
+use super::chain::{Chain, Link, Purpose};
+use super::lead::{PASSES, TICK};
+use super::outbox::Outbox;
+use super::round::{Round, reports};
+use super::wire::{
+    Bits, Body, Call, Hello, List, MAX_DRAWS, Message, Parcel, ReportPiece, RoundId, Seat, Stage,
+    Token, Turn, ack_tag,
+};
+use super::{Credentials, Id, Measurement, Payload, Time};
+
+/// The widest that HELLO-I's backoff grows, in ticks. It must fit well inside the idle time.
+const MAX_BACKOFF_TICKS: u32 = 6;
+/// HELLO-Is that one ACK can make us relay.
+const RELAYS_PER_ACK: usize = 4;
+/// A commitment first sent after this pass would leave its hearers too few passes to relay it.
+const LAST_PASS_TO_COMMIT: u8 = PASSES - 5;
+
+pub struct Member {
+    key: SigningKey,
+    id: Id,
+    round: RoundId,
+    rng: ChaCha12Rng,
+    seeds: Chain<32>,
+    proofs: Chain<16>,
+    hello: Payload,
+    hellos_sent: u32,
+    /// How many ACKs have lacked each overheard HELLO-I.
+    unacknowledged: BTreeMap<Id, u8>,
+    /// Each identity's latest NEED, in case it has to be relayed.
+    needs: BTreeMap<Seat, Payload>,
+    /// Our COMMIT, and the pieces that open it.
+    report: Option<(Payload, Vec<Payload>)>,
+    /// When a call for the commitment wanted it, if that was before it existed.
+    commit_owed: Option<Time>,
+    /// The probe for the open turn, and the last moment to send it.
+    probe: Option<(Turn, Time, Payload)>,
+    answers: Outbox,
+    relays: Outbox,
+}
+
+impl Member {
+    pub fn new(now: Time, credentials: &Credentials, round: &Round, mut rng: ChaCha12Rng) -> Self {
+        let (id, parameters) = (credentials.id(), round.request.parameters);
+        let link = |purpose| Link::new(purpose, &round.id.0, &id);
+        let seeds = Chain::new(link(Purpose::Seed), MAX_DRAWS.into(), rng.random());
+        let proofs = Chain::new(
+            link(Purpose::Probe),
+            parameters.position(parameters.probes.into(), 0),
+            rng.random(),
+        );
+        let hello = Body::Hello(Hello {
+            id,
+            seed_anchor: seeds.anchor(),
+            probe_anchor: proofs.anchor(),
+            label: credentials.label.clone(),
+            address: credentials.address,
+        });
+        let mut member = Self {
+            key: credentials.key.clone(),
+            id,
+            round: round.id,
+            rng,
+            seeds,
+            proofs,
+            hello: Message { round: round.id, body: hello }.seal(&credentials.key),
+            hellos_sent: 0,
+            unacknowledged: BTreeMap::new(),
+            needs: BTreeMap::new(),
+            report: None,
+            commit_owed: None,
+            probe: None,
+            answers: Outbox::default(),
+            relays: Outbox::default(),
+        };
+        member.ask_to_join(now);
+        member
+    }
+
+    /// Someone has sent this frame, so we need not relay it.
+    pub fn overhear(&mut self, frame: &Payload) {
+        self.relays.remove(frame);
+    }
+
+    /// Acts on a message that `round` has accepted.
+    pub fn react(&mut self, now: Time, body: &Body<'_>, frame: &Payload, round: &Round) {
+        match body {
+            Body::Ack { sequence, tags } if round.is_gathering() => {
+                self.acknowledged(now, *sequence, tags, round)
+            }
+            Body::List(piece) if piece.list == List::Roster && round.roster.is_none() => {
+                self.relays.clear()
+            }
+            Body::Call(call) => self.called(now, call, round),
+            Body::Need { seat, of, .. } if *of != Parcel::Nothing => {
+                drop(self.needs.insert(*seat, frame.clone()))
+            }
+            Body::Transmit { turn, token } => {
+                self.probe = self.answer_turn(now, *turn, *token, round)
+            }
+            _ => {}
+        }
+    }
+
+    /// Commits to a report. It is revealed when called for, and only once it is on the closed list.
+    pub fn publish(&mut self, now: Time, report: &Measurement, round: &Round) {
+        let (Some(seat), Some(shape), Some(probes)) = (round.seat(), round.shape(), &round.probes)
+        else {
+            return;
+        };
+        if self.report.is_some() || !round.is_measured() {
+            return;
+        }
+        let heard = report.heard.iter().flat_map(|(_, probes)| probes);
+        let mut values: Vec<u8> =
+            heard.map(|rssi| rssi.map_or(0, |rssi| rssi.whole().cast_unsigned())).collect();
+        values.resize(shape.values, 0);
+        let salt = self.rng.random();
+        let pieces = (0..).zip(values.chunks(shape.piece_values())).map(|(index, values)| {
+            let piece = ReportPiece { seat, index, salt, values };
+            (reports::commitment(self.round, &self.id, &piece), self.seal(Body::Report(piece)))
+        });
+        let (pieces, frames) = pieces.unzip();
+        let commit = self.seal(Body::Commit { seat, seed: probes.seed, pieces });
+        if let Some(due) = self.commit_owed.take() {
+            self.answers.push(due.max(now), commit.clone());
+        }
+        self.report = Some((commit, frames));
+    }
+
+    pub fn poll_transmit(&mut self, now: Time, round: &Round) -> Option<Payload> {
+        let open = round.probes.as_ref().and_then(|probes| probes.open_turn());
+        let in_time = self
+            .probe
+            .take()
+            .filter(|(turn, last_moment, _)| open == Some(*turn) && now <= *last_moment);
+        in_time
+            .map(|(.., probe)| probe)
+            .or_else(|| self.answers.pop(now))
+            .or_else(|| self.relays.pop(now))
+    }
+
+    pub fn timeout(&self) -> Option<Time> {
+        self.answers.due().into_iter().chain(self.relays.due()).min()
+    }
+
+    fn seal(&self, body: Body<'_>) -> Payload {
+        Message { round: self.round, body }.seal(&self.key)
+    }
+
+    /// A moment in the `window` that starts at `start`.
+    fn within(&mut self, start: Time, window: Duration) -> Time {
+        start + window.mul_f32(self.rng.random())
+    }
+
+    /// Whether to relay something that has been asked for `times` times in vain. About one node
+    /// relays at first and more each time, since we can't tell who else holds it.
+    fn volunteers(&mut self, times: u8, identities: usize) -> bool {
+        times >= 2 && self.rng.random_range(0..identities.max(1)) < 1 << (2 * (times - 2).min(8))
+    }
+
+    fn ask_to_join(&mut self, now: Time) {
+        if !self.answers.holds(&self.hello) {
+            self.hellos_sent += 1;
+            let due = self.within(now, TICK * (2 * self.hellos_sent).min(MAX_BACKOFF_TICKS));
+            self.answers.push(due, self.hello.clone());
+        }
+    }
+
+    fn acknowledged(&mut self, now: Time, sequence: u32, tags: &[[u8; 3]], round: &Round) {
+        let tags: BTreeSet<_> = tags.iter().collect();
+        if !tags.contains(&ack_tag(&self.id, sequence)) {
+            self.ask_to_join(now);
+        } else if round.hellos.contains_key(&self.id) {
+            self.answers.remove(&self.hello);
+        }
+        self.relays.clear();
+        let me = self.id;
+        let lacking = round
+            .hellos
+            .iter()
+            .filter(|(id, _)| **id != me && !tags.contains(&ack_tag(id, sequence)));
+        let mut relayed = 0;
+        for (id, hello) in lacking {
+            let times = *self
+                .unacknowledged
+                .entry(*id)
+                .and_modify(|n| *n = n.saturating_add(1))
+                .or_insert(1);
+            if relayed < RELAYS_PER_ACK && self.volunteers(times, round.hellos.len()) {
+                relayed += 1;
+                let due = self.within(now, TICK / 2);
+                self.relays.push(due, hello.clone());
+            }
+        }
+    }
+
+    fn answer_turn(
+        &self,
+        now: Time,
+        turn: Turn,
+        token: Token,
+        round: &Round,
+    ) -> Option<(Turn, Time, Payload)> {
+        let (seat, probe) = round.probes.as_ref()?.schedule.get(turn.slot)?;
+        let parameters = round.request.parameters;
+        (round.seat() == Some(seat)).then(|| {
+            let proof = self.proofs.at(parameters.position(probe, turn.attempt));
+            (turn, now + parameters.deadline(), self.seal(Body::Probe { turn, token, proof }))
+        })
+    }
+
+    fn called(&mut self, now: Time, call: &Call, round: &Round) {
+        let spacing = Duration::from_micros(call.spacing_us.into());
+        let identities =
+            round.roster.as_ref().map_or(round.hellos.len(), |roster| roster.members().len());
+        self.relays.clear();
+        for (rank, &(seat, tag)) in (0..).zip(&call.called) {
+            let due = now + spacing * rank;
+            if round.seat().map_or(tag == ack_tag(&self.id, call.sequence), |ours| ours == seat) {
+                self.answers.clear();
+                for frame in self.answer(due, seat, call, round) {
+                    self.answers.push(due, frame);
+                }
+            } else if self.volunteers(call.pass, identities) {
+                // After its own answer has had its chance.
+                let due =
+                    self.within(due + spacing + Duration::from_millis(1), Duration::from_millis(5));
+                for frame in self.answer_of(seat, &call.stage, round) {
+                    self.relays.push(due, frame);
+                }
+            }
+        }
+    }
+
+    /// Our part in a stage, or else a request for what we lack to give it.
+    fn answer(&mut self, due: Time, seat: Seat, call: &Call, round: &Round) -> Vec<Payload> {
+        let need = |of, held| vec![self.seal(Body::Need { seat, of, held })];
+        let need_list = |list| need(Parcel::List(list), round.list(list).held());
+        match (&call.stage, &round.reports, &self.report) {
+            (Stage::Pace, ..) => need(Parcel::Nothing, Bits::default()),
+            _ if round.roster.is_none() => need_list(List::Roster),
+            (Stage::Open { draw, .. }, ..) => {
+                vec![self.seal(Body::Open {
+                    seat,
+                    draw: *draw,
+                    value: self.seeds.at((*draw).into()),
+                })]
+            }
+            (Stage::Ready, ..) => need_list(List::Openings),
+            (Stage::Commit, ..)
+                if call.pass > LAST_PASS_TO_COMMIT && !round.commits.contains_key(&seat) =>
+            {
+                Vec::new()
+            }
+            (Stage::Commit, _, Some((commit, _))) => vec![commit.clone()],
+            (Stage::Commit, _, None) => {
+                self.commit_owed = Some(due);
+                Vec::new()
+            }
+            (Stage::Reveal | Stage::Settle, None, _) => need_list(List::Commitments),
+            (Stage::Reveal, Some(reports), Some((_, pieces))) if reports.lists(seat) => {
+                pieces.clone()
+            }
+            (Stage::Reveal, ..) => Vec::new(),
+            (Stage::Settle, Some(reports), _) => need(Parcel::Reports, reports.held()),
+        }
+    }
+
+    /// What we hold of another identity's answer.
+    fn answer_of(&mut self, seat: Seat, stage: &Stage, round: &Round) -> Vec<Payload> {
+        let part: Vec<Payload> = match (stage, &round.reports) {
+            (Stage::Open { .. }, _) => round.openings.get(&seat).into_iter().cloned().collect(),
+            (Stage::Commit, _) => round.commits.get(&seat).into_iter().cloned().collect(),
+            (Stage::Reveal, Some(reports)) => {
+                reports.frames_of(seat).iter().flatten().cloned().collect()
+            }
+            _ => Vec::new(),
+        };
+        if part.is_empty() { self.needs.remove(&seat).into_iter().collect() } else { part }
+    }
+}

@@ -1,0 +1,95 @@
+//! What a node checks as each list closes: that it is authentic, and that nobody was left off it.
+
+use super::probes::Probes;
+use super::reports::Reports;
+use super::roster::Roster;
+use super::{MIN_IDENTITIES, Round, Viewpoint};
+use crate::classify::Reason;
+use crate::protocol::verifier::Memo;
+use crate::protocol::wire::{Bits, List, ListPiece, entries};
+use crate::protocol::{Payload, Time};
+
+impl Round {
+    /// Takes a piece that the initiator signed, and reads each list that is now whole.
+    pub(super) fn list_piece(
+        &mut self,
+        now: Time,
+        piece: &ListPiece<'_>,
+        frame: &Payload,
+        memo: &Memo,
+    ) -> Result<(), Reason> {
+        if !self.list(piece.list).has_begun() {
+            self.stepped(now);
+        }
+        self.last_sign = self.last_sign.max(now);
+        self.lists[piece.list as usize].add(piece, frame)?;
+        if let Some(list) = self.lists[List::Roster as usize].take()? {
+            self.close_roster(&list, memo)?;
+        }
+        if let Some(roster) = &self.roster
+            && let Some(list) = self.lists[List::Openings as usize].take()?
+        {
+            let seed = roster.read_seed(&list)?;
+            // Our value makes the seed unpredictable only if the other values in it were settled
+            // before we opened ours. Otherwise the initiator chooses among its Sybils' subsets.
+            let taken = (seed.draw, seed.seats.iter().map(|seat| seat.index()).collect::<Bits>());
+            if self.seat().is_some_and(|seat| {
+                !taken.1.contains(seat.index()) || self.draw != Some(taken.clone())
+            }) {
+                return Err(Reason::BadSeed);
+            }
+            self.probes =
+                Some(Probes::new(now, self.id, &self.request, roster, &seed, &self.settings));
+        }
+        if piece.list == List::Commitments {
+            self.end_probes(now)?;
+        }
+        match self.lists[List::Commitments as usize].take()? {
+            Some(list) => self.close_commitments(&list, memo),
+            None => Ok(()),
+        }
+    }
+
+    fn close_roster(&mut self, list: &[u8], memo: &Memo) -> Result<(), Reason> {
+        let roster = Roster::read(self.id, list, memo)?;
+        if roster.members().len() > self.settings.max_identities.into() {
+            return Err(Reason::TooManyIdentities);
+        }
+        match self.viewpoint {
+            // It must be the HELLO-I that we sent this time: an older one's values are known.
+            Viewpoint::Member(me) => {
+                let listed = |ours: &Payload| {
+                    entries(list).is_some_and(|entries| entries.contains(&&ours[..]))
+                };
+                if !self.hellos.get(&me).is_some_and(listed) {
+                    return Err(Reason::RosterIncomplete);
+                }
+            }
+            Viewpoint::Listener(Some(me)) if roster.seat_of(&me).is_some() => {
+                return Err(Reason::BadList);
+            }
+            Viewpoint::Listener(_) => {}
+        }
+        if self.hellos.keys().any(|id| roster.seat_of(id).is_none()) {
+            self.doubt.get_or_insert(Reason::RosterIncomplete);
+        }
+        if roster.members().len() < MIN_IDENTITIES {
+            return Err(self.doubt.unwrap_or(Reason::TooFewNeighbours));
+        }
+        self.roster = Some(roster);
+        Ok(())
+    }
+
+    fn close_commitments(&mut self, list: &[u8], memo: &Memo) -> Result<(), Reason> {
+        let (Some(roster), Some(probes), Some(shape)) = (&self.roster, &self.probes, self.shape())
+        else {
+            return Err(Reason::InitiatorLost);
+        };
+        let reports = Reports::read(self.id, roster, shape, &probes.seed, list, memo)?;
+        if self.commits.keys().copied().chain(self.seat()).any(|seat| !reports.lists(seat)) {
+            self.doubt.get_or_insert(Reason::CommitmentsIncomplete);
+        }
+        self.reports = Some(reports);
+        Ok(())
+    }
+}
