@@ -24,13 +24,26 @@ pub enum Policy {
 }
 
 /// The classifier's thresholds.
+///
+/// Each policy has one that says how alike two identities must be to count as one radio: `sigmas`
+/// for `vote`, and the last of `distance_db` for the paper's. Raising it rejects more Sybils and
+/// more honest nodes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct Thresholds {
     /// Probes that an observer must hear for its mean to count.
     pub min_probes: u32,
-    /// The spread of RSSI, in dB, above which an identity is moving.
+    /// `vote`: the standard errors by which an observer's difference between two identities may
+    /// stray while it still calls them one radio.
+    pub sigmas: f64,
+    /// `vote`: the least noise, in dB, that any link is taken to have.
+    pub noise_floor_db: f64,
+    /// `vote`: how many times the round's typical noise a link's spread may be while it is steady.
+    pub motion_ratio: f64,
+    /// `vote`: the spread, in dB, above which no link is steady, however noisy the round.
+    pub motion_max_db: f64,
+    /// The paper's policies: the spread of RSSI, in dB, above which an identity is moving.
     pub motion_db: f64,
     /// The paper's policies: signalprint distances, in dB, below which two identities are one
     /// radio, for 2, 3 and 4 receivers.
@@ -41,7 +54,34 @@ pub struct Thresholds {
 
 impl Default for Thresholds {
     fn default() -> Self {
-        Self { min_probes: 4, motion_db: 2.5, distance_db: [0.85, 3.6, 1.2], gamma: 0.05 }
+        Self {
+            min_probes: 4,
+            sigmas: 3.0,
+            noise_floor_db: 0.7,
+            motion_ratio: 2.2,
+            motion_max_db: 4.0,
+            motion_db: 2.5,
+            distance_db: [0.85, 3.6, 1.2],
+            gamma: 0.05,
+        }
+    }
+}
+
+impl Thresholds {
+    /// The first unworkable threshold's key, and what it must be.
+    pub fn check(&self) -> Result<(), (&'static str, String)> {
+        let within = |key, value: f64, low: f64, high: f64| match (low..=high).contains(&value) {
+            true => Ok(()),
+            false => Err((key, format!("must be from {low} to {high}"))),
+        };
+        within("min_probes", self.min_probes.into(), 1.0, 1_000.0)?;
+        within("sigmas", self.sigmas, 0.01, 30.0)?;
+        within("noise_floor_db", self.noise_floor_db, 0.1, 10.0)?;
+        within("motion_ratio", self.motion_ratio, 1.0, 100.0)?;
+        within("motion_max_db", self.motion_max_db, self.noise_floor_db, 30.0)?;
+        within("motion_db", self.motion_db, 0.1, 100.0)?;
+        self.distance_db.iter().try_for_each(|&db| within("distance_db", db, 0.01, 100.0))?;
+        within("gamma", self.gamma, 0.001, 0.33)
     }
 }
 
