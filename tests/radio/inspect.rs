@@ -110,7 +110,10 @@ fn every_frame_is_listed_whatever_it_holds() {
     let column = |key| listed.iter().map(|frame| frame[key].clone()).collect::<Value>();
     assert_eq!(column("frame"), json!([1, 2, 3, 4]));
     assert_eq!(column("rssi_dbm"), json!([0, -70, null, 0]));
-    assert_eq!(column("dropped"), json!([null, "foreign", "bad_radiotap", "bad_length"]));
+    assert_eq!(
+        column("dropped"),
+        json!(["unknown_version", "foreign", "bad_radiotap", "bad_length"])
+    );
     assert_eq!(listed[0]["transmitter"], "02:00:00:00:00:01");
 
     let table = masond().args(["inspect", "-"]).stdin(file.reopen().unwrap()).output().unwrap();

@@ -5,4 +5,5 @@ mod support;
 
 mod hwsim;
 mod inspect;
+mod messages;
 mod monitor;

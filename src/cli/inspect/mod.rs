@@ -1,5 +1,7 @@
 //! `masond inspect`: lists the frames of a capture file.
 
+mod message;
+
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -7,8 +9,10 @@ use std::time::SystemTime;
 
 use serde::Serialize;
 
+use self::message::Described;
 use super::exit::Exit;
 use super::input;
+use crate::protocol::wire::Message;
 use crate::radio::{CaptureReader, Frame, FrameType, Packet, Radiotap};
 
 /// List the frames of a capture file, with their signal and any Mason message.
@@ -36,11 +40,11 @@ struct Line {
     rssi_dbm: Option<i8>,
     frequency_mhz: Option<u16>,
     sent: bool,
-    /// Why it has no payload for us. The rest is then null.
+    /// Why it has no message.
     dropped: Option<String>,
     frame_type: Option<FrameType>,
     transmitter: Option<String>,
-    payload_bytes: Option<usize>,
+    message: Option<Described>,
 }
 
 impl Line {
@@ -48,6 +52,8 @@ impl Line {
         let (radiotap, _) = Radiotap::split(packet.bytes).unwrap_or_default();
         let decoded = Frame::decode(packet);
         let frame = decoded.ok();
+        let message = (decoded.map_err(|reason| reason.to_string()))
+            .and_then(|frame| Message::parse(frame.payload).map_err(|reason| reason.to_string()));
         Self {
             schema: 1,
             frame: number,
@@ -56,10 +62,10 @@ impl Line {
             rssi_dbm: radiotap.signal,
             frequency_mhz: radiotap.frequency_mhz,
             sent: radiotap.sent,
-            dropped: decoded.err().map(|reason| reason.to_string()),
+            dropped: message.as_ref().err().cloned(),
             frame_type: frame.map(|frame| frame.frame_type),
             transmitter: frame.map(|frame| frame.transmitter.to_string()),
-            payload_bytes: frame.map(|frame| frame.payload.len()),
+            message: message.ok().map(Described::from),
         }
     }
 
@@ -74,7 +80,7 @@ impl Line {
             or_dash(self.frequency_mhz.map(|mhz| mhz.to_string())),
             self.bytes,
             self.transmitter.as_deref().unwrap_or("-"),
-            self.dropped.as_deref().unwrap_or("mason"),
+            or_dash(self.message.as_ref().map(Described::to_string).or(self.dropped.clone())),
         )
     }
 }
