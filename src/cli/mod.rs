@@ -1,9 +1,11 @@
 //! The command line. Each subcommand has one file, which parses, calls and prints.
 
 mod classify;
+mod doctor;
 pub mod exit;
 pub mod input;
 mod inspect;
+mod manual;
 mod setup;
 pub mod table;
 
@@ -24,6 +26,9 @@ enum Command {
     Classify(classify::Args),
     Inspect(inspect::Args),
     Setup(setup::Args),
+    Doctor(doctor::Args),
+    Completions(manual::Completions),
+    Man(manual::Man),
 }
 
 /// Runs the command named by the process's arguments.
@@ -33,6 +38,9 @@ pub fn main() -> ExitCode {
         Some(Command::Classify(args)) => classify::run(&args),
         Some(Command::Inspect(args)) => inspect::run(&args),
         Some(Command::Setup(args)) => setup::run(args),
+        Some(Command::Doctor(args)) => doctor::run(&args),
+        Some(Command::Completions(args)) => manual::completions(&args),
+        Some(Command::Man(args)) => manual::man(&args),
         None => Err(exit::Failure::usage("no command given; try `masond --help`")),
     })
 }

@@ -5,38 +5,57 @@ use std::env;
 
 /// An interface that can't be opened, or that was lost.
 #[derive(Debug, thiserror::Error)]
+#[error("{}; {}", self.cause(), self.fix())]
 pub enum Error {
-    #[error(
-        "there is no interface `{0}`; list the adapters with `iw dev`, and make a monitor \
-         interface with `sudo masond setup ADAPTER --channel 6`"
-    )]
     Missing(String),
-    #[error(
-        "`{0}` is not in monitor mode; on a Wi-Fi adapter, make a monitor interface with \
-         `sudo masond setup {word} --channel 6`", word = shell_word(.0)
-    )]
     NotMonitor(String),
-    #[error("`{0}` is down; bring it up with `sudo ip link set {word} up`", word = shell_word(.0))]
     Down(String),
     /// The name now belongs to a new interface, as when an adapter is plugged in again.
-    #[error("`{0}` was removed and made again")]
     Replaced(String),
-    #[error(
-        "no permission to capture on `{0}`; run as root, or allow it once with \
-         `sudo setcap cap_net_raw+ep {program}`", program = program()
-    )]
     Permission(String),
-    #[error("cannot use `{iface}`: {cause}")]
-    Other { iface: String, cause: String },
+    Other {
+        iface: String,
+        cause: String,
+    },
 }
 
 impl Error {
+    /// What is wrong.
+    pub fn cause(&self) -> String {
+        match self {
+            Self::Missing(iface) => format!("there is no interface `{iface}`"),
+            Self::NotMonitor(iface) => format!("`{iface}` is not in monitor mode"),
+            Self::Down(iface) => format!("`{iface}` is down"),
+            Self::Replaced(iface) => format!("`{iface}` was removed and made again"),
+            Self::Permission(iface) => format!("no permission to capture on `{iface}`"),
+            Self::Other { iface, cause } => format!("cannot use `{iface}`: {cause}"),
+        }
+    }
+
+    /// What to do about it.
+    pub fn fix(&self) -> String {
+        let setup = |adapter: &str| {
+            format!("make a monitor interface with `sudo masond setup {adapter} --channel 6`")
+        };
+        match self {
+            Self::Missing(_) => format!("find the adapter with `iw dev`, and {}", setup("ADAPTER")),
+            Self::NotMonitor(iface) => format!("if it is Wi-Fi, {}", setup(&shell_word(iface))),
+            Self::Down(iface) => format!("run `sudo ip link set {} up`", shell_word(iface)),
+            Self::Replaced(_) => "it must be opened again".into(),
+            Self::Permission(_) => {
+                format!("use `sudo`, or run `sudo setcap cap_net_raw+ep {}` once", program())
+            }
+            Self::Other { .. } => "look for the driver's messages in `sudo dmesg`".into(),
+        }
+    }
+
     /// Whether the user can mend it, which makes it bad input (exit status 2) and not a failure.
     pub fn is_bad_input(&self) -> bool {
         !matches!(self, Self::Replaced(_) | Self::Other { .. })
     }
 
-    pub(super) fn other(iface: &str, cause: impl ToString) -> Self {
+    /// A fault that has no known fix.
+    pub fn other(iface: &str, cause: impl ToString) -> Self {
         Self::Other { iface: iface.to_owned(), cause: cause.to_string() }
     }
 }
@@ -51,7 +70,7 @@ pub fn shell_word(text: &str) -> Cow<'_, str> {
 }
 
 /// This program's path, as a word of a command.
-pub fn program() -> String {
+fn program() -> String {
     let path = env::current_exe().unwrap_or_else(|_| "masond".into());
     shell_word(&path.to_string_lossy()).into_owned()
 }

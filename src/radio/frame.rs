@@ -135,7 +135,7 @@ impl<'a> Frame<'a> {
         Ok(Self {
             time: packet.time,
             payload: payload.filter(|p| p.len() <= MAX_PAYLOAD).ok_or(Dropped::BadLength)?,
-            signal: radiotap.signal.filter(|dbm| (-127..0).contains(dbm)),
+            signal: radiotap.rssi(),
             frequency_mhz: radiotap.frequency_mhz,
             transmitter,
             frame_type,

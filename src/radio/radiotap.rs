@@ -34,6 +34,11 @@ pub struct Radiotap {
 }
 
 impl Radiotap {
+    /// The signal, if a receiver could have measured it. Drivers use 0 and -128 for "unknown".
+    pub fn rssi(&self) -> Option<i8> {
+        self.signal.filter(|dbm| (-127..0).contains(dbm))
+    }
+
     /// Splits a packet into its header and its 802.11 frame. `None` if the header is malformed.
     pub fn split(packet: &[u8]) -> Option<(Self, &[u8])> {
         let &[0, _, low, high] = packet.first_chunk()? else { return None };

@@ -1,0 +1,148 @@
+//! The checks that need no frame: the interface, and the radio behind it.
+
+use std::io;
+
+use super::finding::{Check, Finding};
+use crate::radio::{Block, Error, Host, Interface, Link, Mode, Nl80211, Permit, Wiphy, shell_word};
+
+const INTERFACE: Check = Check("interface");
+const DRIVER: Check = Check("driver");
+const RFKILL: Check = Check("rfkill");
+const CHANNEL: Check = Check("channel");
+const OWNER: Check = Check("owner");
+
+/// Whether the interface is there, in monitor mode and up.
+pub fn interface(iface: &str) -> Finding {
+    match Link::usable(iface) {
+        Ok(_) => INTERFACE.ok(format_args!("`{iface}` is in monitor mode and up")),
+        Err(error) => failure(INTERFACE, &error),
+    }
+}
+
+/// An error of the radio's as a failed check.
+pub fn failure(check: Check, error: &Error) -> Finding {
+    check.failed(error.cause(), error.fix())
+}
+
+/// The checks on the interface's radio, which are skipped if nl80211 doesn't know of one.
+pub fn radio(iface: &str) -> Vec<Finding> {
+    let host = Host::default();
+    let skip = |why: &str| [DRIVER, RFKILL, CHANNEL, OWNER].map(|check| check.skipped(why)).into();
+    match Radio::behind(iface) {
+        Ok(radio) => {
+            vec![radio.driver(&host), radio.rfkill(&host), radio.channel(), radio.owner(&host)]
+        }
+        Err(error) if error.kind() == io::ErrorKind::NotFound => skip("not a Wi-Fi interface"),
+        Err(error) => skip(&format!("cannot ask nl80211: {error}")),
+    }
+}
+
+struct Radio {
+    wiphy: Wiphy,
+    own: Interface,
+    /// All of the radio's interfaces, `own` included.
+    interfaces: Vec<Interface>,
+}
+
+impl Radio {
+    fn behind(iface: &str) -> io::Result<Self> {
+        let wifi = Nl80211::connect()?;
+        let mut interfaces = wifi.interfaces()?;
+        let own = interfaces.iter().find(|each| each.name == iface).cloned();
+        let own = own.ok_or(io::ErrorKind::NotFound)?;
+        interfaces.retain(|each| each.wiphy == own.wiphy);
+        Ok(Self { wiphy: wifi.wiphy(own.wiphy)?, own, interfaces })
+    }
+
+    fn driver(&self, host: &Host) -> Finding {
+        driver(host.driver(&self.own.name).as_deref(), self.wiphy.can_monitor)
+    }
+
+    fn rfkill(&self, host: &Host) -> Finding {
+        match host.block(&self.wiphy.name) {
+            None => RFKILL.ok("the radio is switched on"),
+            Some(Block::Soft(switch)) => RFKILL.failed(
+                "the radio is switched off in software",
+                format_args!("run `sudo rfkill unblock {switch}`"),
+            ),
+            Some(Block::Hard) => RFKILL.failed(
+                "the radio is switched off in hardware",
+                "turn on the Wi-Fi key or switch, or enable Wi-Fi in the firmware's settings",
+            ),
+        }
+    }
+
+    fn channel(&self) -> Finding {
+        let (iface, open) = (shell_word(&self.own.name), self.wiphy.open_channel());
+        let retune = format!("run `sudo masond setup {iface} --channel {open}`");
+        let Some(channel) = self.own.channel else {
+            return CHANNEL.warning("the driver reports no channel", retune);
+        };
+        let named = format!("channel {channel} ({} MHz)", channel.mhz());
+        match self.wiphy.permit(channel) {
+            Permit::Send => CHANNEL.ok(format_args!("{named}, where sending is allowed")),
+            Permit::ListenOnly | Permit::Disabled => CHANNEL.failed(
+                format_args!("sending is forbidden on {named}, so the kernel discards our frames"),
+                format_args!(
+                    "{retune} on every node, or set your country with `sudo iw reg set CODE`"
+                ),
+            ),
+        }
+    }
+
+    /// Whoever holds any interface of the radio can retune all of it.
+    fn owner(&self, host: &Host) -> Finding {
+        let held = |each: &Interface| {
+            let manager = host.manager(&each.name, each.index)?;
+            let detail = format!("{manager} holds `{}`, and can take the radio back", each.name);
+            Some(OWNER.failed(detail, manager.release(&each.name)))
+        };
+        let shared = |each: &Interface| {
+            let is_up = Link::named(&each.name).is_ok_and(|link| link.up);
+            (is_up && each.mode != Mode::MONITOR && *each != self.own).then(|| {
+                OWNER.warning(
+                    format_args!(
+                        "`{}` is up on the same radio, and decides its channel",
+                        each.name
+                    ),
+                    format_args!("run `sudo ip link set {} down`", shell_word(&each.name)),
+                )
+            })
+        };
+        (self.interfaces.iter().find_map(held))
+            .or_else(|| self.interfaces.iter().find_map(shared))
+            .unwrap_or_else(|| {
+                OWNER.ok("neither NetworkManager nor wpa_supplicant holds the radio")
+            })
+    }
+}
+
+fn driver(name: Option<&str>, can_monitor: bool) -> Finding {
+    const FIX: &str = "use a USB adapter that has monitor mode and injection";
+    match (name.unwrap_or("the driver"), can_monitor) {
+        ("brcmfmac", false) => DRIVER
+            .failed("brcmfmac, as in a Raspberry Pi's built-in radio, has no monitor mode", FIX),
+        ("brcmfmac", true) => {
+            DRIVER.warning("brcmfmac with patched firmware is known to crash under injection", FIX)
+        }
+        (name, false) => DRIVER.failed(format_args!("{name} has no monitor mode"), FIX),
+        (name, true) => DRIVER.ok(format_args!("{name} has monitor mode")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::finding::Outcome;
+    use super::driver;
+
+    #[test]
+    fn a_pis_built_in_radio_needs_a_usb_adapter_even_when_patched() {
+        for (can_monitor, outcome) in [(false, Outcome::Failed), (true, Outcome::Warning)] {
+            let finding = driver(Some("brcmfmac"), can_monitor);
+            assert_eq!(finding.outcome, outcome);
+            assert!(finding.fix.unwrap().contains("USB adapter"));
+        }
+        assert_eq!(driver(None, false).outcome, Outcome::Failed);
+        assert_eq!(driver(Some("ath9k_htc"), true).outcome, Outcome::Ok);
+    }
+}

@@ -1,0 +1,226 @@
+//! What the answers to our pings say about injection, loss and the deadline.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::finding::{Check, Finding};
+use crate::protocol::{Echo, Id, Settings};
+use crate::radio::{FrameType, SendError};
+
+pub const INJECTION: Check = Check("injection");
+pub const LOSS: Check = Check("loss");
+pub const DEADLINE: Check = Check("deadline");
+
+/// Rounds are built to bear 20% loss on each link, which is this much there and back.
+const BEARABLE_LOSS: f64 = 0.36;
+
+/// The answers to one series of pings.
+#[derive(Debug, Default)]
+pub struct Peers {
+    pub pings: usize,
+    /// The frame type of this series, if the configured one got no answer.
+    pub fallback: Option<FrameType>,
+    /// Why a ping was not sent, if one wasn't.
+    pub refused: Option<SendError>,
+    /// Another radio sent a Mason frame of any kind.
+    pub mason_heard: bool,
+    pub answers: BTreeMap<Id, Vec<(Echo, Option<i8>)>>,
+}
+
+/// The link to one peer.
+#[derive(Debug, Serialize)]
+pub struct Summary {
+    id: String,
+    label: String,
+    pings: usize,
+    answers: usize,
+    /// The share of pings that got no answer, whichever way the frame was lost.
+    loss: f64,
+    rssi_dbm: Option<i8>,
+    median_round_trip_ms: f64,
+    p95_round_trip_ms: f64,
+}
+
+impl Peers {
+    pub fn add(&mut self, echo: Echo, signal: Option<i8>) {
+        self.answers.entry(echo.peer).or_default().push((echo, signal));
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.answers.is_empty()
+    }
+
+    /// The best link first.
+    pub fn summaries(&self) -> Vec<Summary> {
+        let summary = |(id, answers): (&Id, &Vec<(Echo, Option<i8>)>)| {
+            let milliseconds = |percent| {
+                let trips = answers.iter().map(|(echo, _)| echo.round_trip);
+                percentile(trips, percent).map(|trip: Duration| trip.as_micros() as f64 / 1e3)
+            };
+            Some(Summary {
+                id: id.to_string(),
+                label: answers.first()?.0.label.as_str().to_owned(),
+                pings: self.pings,
+                answers: answers.len(),
+                loss: self.pings.saturating_sub(answers.len()) as f64 / self.pings as f64,
+                rssi_dbm: percentile(answers.iter().filter_map(|(_, signal)| *signal), 50),
+                median_round_trip_ms: milliseconds(50)?,
+                p95_round_trip_ms: milliseconds(95)?,
+            })
+        };
+        let mut summaries: Vec<_> = self.answers.iter().filter_map(summary).collect();
+        summaries.sort_by_key(|summary| Reverse(summary.answers));
+        summaries
+    }
+
+    /// Twice the 95th percentile of the round trips, but no less than the default. It is the
+    /// middle peer's, so that one slow or hostile peer can't talk us into a weak deadline.
+    pub fn advised_deadline_ms(&self) -> Option<u16> {
+        let needs = |peer: Summary| (2.0 * peer.p95_round_trip_ms).ceil() as u16;
+        let needed = percentile(self.summaries().into_iter().map(needs), 50)?;
+        Some(needed.clamp(Settings::default().deadline_ms, 2000))
+    }
+
+    pub fn findings(&self, deadline_ms: u16) -> [Finding; 3] {
+        let summaries = self.summaries();
+        let (Some(best), Some(advised)) = (summaries.first(), self.advised_deadline_ms()) else {
+            let [loss, deadline] = [LOSS, DEADLINE].map(|check| check.skipped("no peer answered"));
+            return [self.silence(), loss, deadline];
+        };
+        [self.injection(&summaries), loss(best), deadline(best, advised, deadline_ms)]
+    }
+
+    fn silence(&self) -> Finding {
+        const ADAPTER: &str = "update the driver, or use another adapter";
+        match (&self.refused, self.mason_heard) {
+            (Some(error), _) => INJECTION.failed(error, ADAPTER),
+            (None, true) => INJECTION.failed(
+                "we hear a masond node, but it answers neither frame type",
+                format_args!("move nearer and try between rounds; if that fails, {ADAPTER}"),
+            ),
+            (None, false) => INJECTION.warning(
+                "unproven, because no peer answered",
+                "run `masond` on a node nearby on the same channel; if one runs there already, \
+                 one of the two adapters doesn't inject",
+            ),
+        }
+    }
+
+    fn injection(&self, peers: &[Summary]) -> Finding {
+        if let Some(works) = self.fallback.map(FrameType::name) {
+            return INJECTION.failed(
+                format_args!("only {works} frames get an answer"),
+                format_args!("set `frame_type = \"{works}\"` under `[radio]` in the config"),
+            );
+        }
+        let named: Vec<_> = peers.iter().take(3).map(Summary::name).collect();
+        let more = match peers.len() - named.len() {
+            0 => String::new(),
+            more => format!(" and {more} more"),
+        };
+        INJECTION.ok(format_args!("frames pass both ways with {}{more}", named.join(", ")))
+    }
+}
+
+impl Summary {
+    fn name(&self) -> String {
+        match self.label.as_str() {
+            "" => format!("{:.8}", self.id),
+            label => format!("`{label}` ({:.8})", self.id),
+        }
+    }
+}
+
+fn loss(best: &Summary) -> Finding {
+    let detail = format!(
+        "{:.0}% there and back on the best link ({} of {} pings answered)",
+        100.0 * best.loss,
+        best.answers,
+        best.pings
+    );
+    if best.loss <= BEARABLE_LOSS {
+        return LOSS.ok(detail);
+    }
+    LOSS.warning(
+        detail,
+        "move the nodes nearer or choose a quieter channel; peers also limit their answers, so \
+         leave 20 s between runs",
+    )
+}
+
+fn deadline(best: &Summary, advised: u16, configured: u16) -> Finding {
+    let detail = format!(
+        "a round trip takes {:.1} ms, and 95% take at most {:.1} ms; the deadline is {configured} ms",
+        best.median_round_trip_ms, best.p95_round_trip_ms
+    );
+    let fix = format!("set `deadline_ms = {advised}` under `[protocol]` in every node's config");
+    if advised <= configured {
+        DEADLINE.ok(detail)
+    } else if best.median_round_trip_ms <= configured.into() {
+        DEADLINE.warning(detail, fix)
+    } else {
+        DEADLINE.failed(detail, fix)
+    }
+}
+
+/// The least value that at least `percent` of the values don't exceed.
+fn percentile<T: Ord + Copy>(values: impl Iterator<Item = T>, percent: usize) -> Option<T> {
+    let mut values: Vec<_> = values.collect();
+    values.sort_unstable();
+    values.get((values.len() * percent).div_ceil(100).checked_sub(1)?).copied()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::finding::Outcome::{self, Failed, Skipped, Warning};
+    use super::*;
+
+    /// For each peer, how many of 40 pings it answers and in how many milliseconds.
+    fn peers(links: &[(u16, u64)]) -> Peers {
+        let mut peers = Peers { pings: 40, ..Peers::default() };
+        for (peer, &(answers, milliseconds)) in (0..).zip(links) {
+            for sequence in 0..answers {
+                let (peer, round_trip) = (Id([peer; 32]), Duration::from_millis(milliseconds));
+                peers.add(Echo { peer, label: Default::default(), sequence, round_trip }, None);
+            }
+        }
+        peers
+    }
+
+    fn outcomes(peers: &Peers) -> [Outcome; 3] {
+        peers.findings(10).map(|finding| finding.outcome)
+    }
+
+    #[test]
+    fn slow_adapters_get_a_longer_deadline() {
+        let cases = [(2, 10, Outcome::Ok), (7, 14, Warning), (30, 60, Failed)];
+        for (round_trip, advised, outcome) in cases {
+            let peers = peers(&[(40, round_trip)]);
+            assert_eq!(
+                (peers.advised_deadline_ms(), outcomes(&peers)[2]),
+                (Some(advised), outcome)
+            );
+        }
+    }
+
+    #[test]
+    fn one_slow_peer_does_not_set_the_deadline() {
+        assert_eq!(peers(&[(40, 400), (40, 2), (40, 3)]).advised_deadline_ms(), Some(10));
+    }
+
+    #[test]
+    fn loss_is_judged_on_the_best_link() {
+        assert_eq!(outcomes(&peers(&[(5, 1), (30, 1)]))[1], Outcome::Ok);
+        assert_eq!(outcomes(&peers(&[(5, 1), (20, 1)]))[1], Warning);
+    }
+
+    #[test]
+    fn silence_fails_only_with_a_sign_that_the_fault_is_ours() {
+        assert_eq!(outcomes(&peers(&[])), [Warning, Skipped, Skipped]);
+        assert_eq!(outcomes(&Peers { mason_heard: true, ..peers(&[]) })[0], Failed);
+        assert_eq!(outcomes(&Peers { refused: Some(SendError::Busy), ..peers(&[]) })[0], Failed);
+    }
+}
