@@ -32,3 +32,4 @@ pub use monitor::Monitor;
 pub use nl80211::{Interface, Mode, Nl80211, Permit, Wiphy};
 pub use radiotap::Radiotap;
 pub use setup::{Ready, Setup, SetupError};
+pub(crate) use sys::{kill_group, since_boot};
