@@ -204,6 +204,8 @@ pub enum Reason {
     Moved,
     /// Aborted: the interface went away, or the machine was suspended.
     Interrupted,
+    /// Aborted: this node could not store that it was about to publish its report.
+    HistoryNotStored,
 }
 
 impl Reason {
