@@ -25,7 +25,8 @@ const MIN_UNCHANGED: usize = 3;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct RssiTest {
-    /// The width, in dB, of the window within which shifts of level count as alike.
+    /// The width, in dB, of the window within which shifts of level count as alike. Showing
+    /// that a place is the same takes half of it.
     pub window_db: f64,
     /// Witnesses that must have changed, however few there are.
     pub min_changed: u16,
@@ -33,7 +34,7 @@ pub struct RssiTest {
 
 impl Default for RssiTest {
     fn default() -> Self {
-        Self { window_db: 4.0, min_changed: 4 }
+        Self { window_db: 6.0, min_changed: 4 }
     }
 }
 
@@ -69,36 +70,42 @@ struct Report {
 /// How a report's witnesses sound now.
 struct Comparison {
     witnesses: usize,
-    heard: usize,
-    unchanged: usize,
+    /// The change in level of each that is heard, in rising order.
+    shifts: Vec<f64>,
 }
 
 impl Report {
-    fn compare(&self, now: &Levels, test: &RssiTest) -> Comparison {
+    fn compare(&self, now: &Levels) -> Comparison {
         let shift = |id: &String| Some(f64::from(now.get(id)? - self.levels.get(id)?));
         let mut shifts: Vec<f64> = self.witnesses.iter().filter_map(shift).collect();
         shifts.sort_by(f64::total_cmp);
-        let in_window = |first: usize| {
-            shifts[first..].partition_point(|shift| shift - shifts[first] <= test.window_db)
-        };
-        let unchanged = (0..shifts.len()).map(in_window).max().unwrap_or(0);
-        Comparison { witnesses: self.witnesses.len(), heard: shifts.len(), unchanged }
+        Comparison { witnesses: self.witnesses.len(), shifts }
     }
 }
 
 impl Comparison {
-    fn shows_same_place(&self) -> bool {
-        self.unchanged >= MIN_UNCHANGED && 2 * self.unchanged > self.heard
+    /// The most shifts that fit in a window this wide.
+    fn alike(&self, width: f64) -> usize {
+        let from = |(first, lowest): (usize, &f64)| {
+            self.shifts[first..].partition_point(|shift| shift - lowest <= width)
+        };
+        self.shifts.iter().enumerate().map(from).max().unwrap_or(0)
     }
 
     fn shows_other_place(&self, test: &RssiTest) -> bool {
-        let changed = self.heard - self.unchanged;
+        let changed = self.shifts.len() - self.alike(test.window_db);
         changed >= test.min_changed.into() && 2 * changed > self.witnesses
     }
 
+    fn shows_same_place(&self, test: &RssiTest) -> bool {
+        let unchanged = self.alike(test.window_db / 2.0);
+        unchanged >= MIN_UNCHANGED && 2 * unchanged > self.shifts.len()
+    }
+
     /// So alike that whatever outdates the one report outdates the other.
-    fn shows_repeat(&self) -> bool {
-        self.unchanged >= MIN_UNCHANGED && 4 * self.unchanged >= 3 * self.witnesses
+    fn shows_repeat(&self, test: &RssiTest) -> bool {
+        let unchanged = self.alike(test.window_db / 2.0);
+        unchanged >= MIN_UNCHANGED && 4 * unchanged >= 3 * self.witnesses
     }
 }
 
@@ -124,10 +131,10 @@ impl History {
 
     /// Whether what has been published so far says nothing about `now`.
     pub fn judge(&self, now: &Levels, test: &RssiTest) -> Freshness {
-        let mut earlier = self.reports.iter().map(|report| report.compare(now, test));
+        let mut earlier = self.reports.iter().map(|report| report.compare(now));
         let fresh = match self.moved {
             // A bump of the table, or a walk and back, leaves the node where it was.
-            true => !earlier.any(|then| then.shows_same_place()),
+            true => !earlier.any(|then| then.shows_same_place(test)),
             false => !self.incomplete && earlier.all(|then| then.shows_other_place(test)),
         };
         if fresh { Freshness::Fresh } else { Freshness::Stale }
@@ -136,7 +143,7 @@ impl History {
     /// Whether this history, even if `now` were published and never added to it, would go on
     /// calling the node stale where it is.
     pub fn covers(&self, now: &Levels, test: &RssiTest) -> bool {
-        let repeats = |report: &Report| report.compare(now, test).shows_repeat();
+        let repeats = |report: &Report| report.compare(now).shows_repeat(test);
         now.0.is_empty() || (!self.moved && (self.incomplete || self.reports.iter().any(repeats)))
     }
 
@@ -165,7 +172,7 @@ impl History {
         let repeated = self.reports.split_last().is_some_and(|(last, earlier)| {
             earlier.iter().any(|report| {
                 report.witnesses.len() >= last.witnesses.len()
-                    && report.compare(&last.levels, test).shows_repeat()
+                    && report.compare(&last.levels).shows_repeat(test)
             })
         });
         if repeated {
@@ -250,7 +257,7 @@ mod tests {
         for key in 9..29 {
             round(&mut history, &with_sybils(0.0), key..key + 1);
         }
-        assert_eq!(judge(&history, &with_sybils(4.5)), Stale);
+        assert_eq!(judge(&history, &with_sybils(4.9)), Stale);
     }
 
     #[test]
