@@ -1,13 +1,19 @@
 //! The command line. Each subcommand has one file, which parses, calls and prints.
 
+mod check_config;
 mod classify;
 mod doctor;
 pub mod exit;
 pub mod input;
 mod inspect;
 mod manual;
+mod replay;
+mod run;
+mod schema;
 mod setup;
+mod status;
 pub mod table;
+mod trigger;
 
 use std::process::ExitCode;
 
@@ -16,19 +22,27 @@ use clap::Parser;
 /// Tells which Wi-Fi neighbours are distinct radios and which are Sybils, trusting no one.
 #[derive(Debug, Parser)]
 #[command(name = "masond", version, args_conflicts_with_subcommands = true)]
+#[command(after_help = run::EXAMPLES)]
 struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
+    #[command(flatten)]
+    daemon: run::Args,
 }
 
 #[derive(Debug, clap::Subcommand)]
 enum Command {
     Classify(classify::Args),
     Inspect(inspect::Args),
+    Replay(replay::Args),
     Setup(setup::Args),
     Doctor(doctor::Args),
     Completions(manual::Completions),
     Man(manual::Man),
+    Status(status::Args),
+    Trigger(trigger::Args),
+    CheckConfig(check_config::Args),
+    Schema(schema::Args),
 }
 
 /// Runs the command named by the process's arguments.
@@ -41,6 +55,11 @@ pub fn main() -> ExitCode {
         Some(Command::Doctor(args)) => doctor::run(&args),
         Some(Command::Completions(args)) => manual::completions(&args),
         Some(Command::Man(args)) => manual::man(&args),
-        None => Err(exit::Failure::usage("no command given; try `masond --help`")),
+        Some(Command::Replay(args)) => replay::run(&args),
+        Some(Command::Status(args)) => status::run(&args),
+        Some(Command::Trigger(args)) => trigger::run(&args),
+        Some(Command::CheckConfig(args)) => check_config::run(&args),
+        Some(Command::Schema(args)) => schema::run(&args),
+        None => run::run(&cli.daemon),
     })
 }

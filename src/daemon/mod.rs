@@ -1,3 +1,63 @@
 //! The event loop, stored state, verdict files and the control socket.
+//!
+//! One mio loop drives the state machine and never blocks. It hands what is slow to the clerk's
+//! thread; the accelerometer and `on_verdict` have a thread each, if they are in use.
 
+pub mod archive;
+pub mod atomic;
+mod clerk;
+mod clock;
 pub mod config;
+pub mod control;
+mod event_loop;
+mod history;
+mod hook;
+mod inbox;
+pub mod judge;
+mod metrics;
+mod motion;
+mod port;
+pub mod recording;
+mod service;
+pub mod state;
+pub mod status;
+
+use std::io;
+
+pub use event_loop::{Daemon, Ending};
+
+use crate::radio;
+
+/// Why the daemon can't start, or can't go on.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(
+        "name a monitor interface, as in `masond --iface wlan0mon`, or try `masond simulate`; \
+         `masond --help` has more"
+    )]
+    NoInterface,
+    #[error(transparent)]
+    Radio(#[from] radio::Error),
+    #[error(transparent)]
+    Setup(#[from] radio::SetupError),
+    #[error(transparent)]
+    State(#[from] state::Error),
+    #[error(transparent)]
+    File(#[from] atomic::FileError),
+    #[error("the thread that writes verdicts has crashed")]
+    ClerkDied,
+    #[error("the system refused a request: {0}")]
+    System(#[from] io::Error),
+}
+
+impl Error {
+    /// Whether the cause is in the flags or the config, which is exit status 2.
+    pub fn is_bad_input(&self) -> bool {
+        match self {
+            Self::NoInterface => true,
+            Self::Radio(error) => error.is_bad_input(),
+            Self::Setup(error) => error.is_bad_input(),
+            Self::State(_) | Self::File(_) | Self::ClerkDied | Self::System(_) => false,
+        }
+    }
+}

@@ -118,10 +118,10 @@ fn parse(base: &Config, text: &str) -> Result<Config, Fault> {
     }
     let config: Config = serde_json::from_value(merged).map_err(|error| unplaced(&error))?;
     config.check().map_err(|bad| match line_of(&bad.key) {
-        Some(line) => Fault { line: Some(line), cause: format!("`{}` {}", bad.key, bad.must) },
+        Some(line) => Fault { line: Some(line), cause: bad.to_string() },
         None => Fault {
             line: bad.key.split_once('.').and_then(|(table, _)| line_of(table)),
-            cause: format!("with these settings, `{}` {}; set it too", bad.key, bad.must),
+            cause: format!("with these settings, {bad}; set it too"),
         },
     })?;
     Ok(config)

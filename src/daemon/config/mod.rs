@@ -7,10 +7,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::state;
 use crate::classify::freshness::RssiTest;
 use crate::classify::{Policy, Thresholds};
 use crate::protocol::{Address, Label, Role, Settings};
-use crate::radio::{FrameType, Rate};
+use crate::radio::{Channel, FrameType, Rate};
 
 pub use file::Error;
 
@@ -103,7 +104,7 @@ pub struct Radio {
     /// The Wi-Fi adapter to make the monitor interface on, as `masond setup` does.
     pub adapter: Option<String>,
     /// The channel to tune it to.
-    pub channel: Option<u16>,
+    pub channel: Option<Channel>,
     /// Whether to take the adapter even if it carries the default route.
     pub force: bool,
     pub frame_type: FrameType,
@@ -139,8 +140,9 @@ impl Default for Motion {
 }
 
 /// A setting that can't work.
-#[derive(Debug)]
-struct Unworkable {
+#[derive(Debug, thiserror::Error)]
+#[error("`{key}` {must}")]
+pub struct Unworkable {
     /// With its table, as in `protocol.probes`.
     key: String,
     must: String,
@@ -155,7 +157,18 @@ impl Config {
         Duration::from_secs(self.valid_for_s.into())
     }
 
-    fn check(&self) -> Result<(), Unworkable> {
+    /// The state directory: the one that is set, or else the default of whoever runs us.
+    pub fn state_dir(&self) -> PathBuf {
+        self.state_dir.clone().unwrap_or_else(state::default_dir)
+    }
+
+    /// The directory of verdicts.
+    pub fn out(&self) -> PathBuf {
+        self.out.clone().unwrap_or_else(|| self.state_dir().join("verdicts"))
+    }
+
+    /// The first setting that can't work.
+    pub fn check(&self) -> Result<(), Unworkable> {
         let require = |holds: bool, key: &str, must: &str| match holds {
             true => Ok(()),
             false => Err(Unworkable { key: key.to_owned(), must: must.to_owned() }),
@@ -176,6 +189,8 @@ impl Config {
         }
         let program = self.on_verdict.first();
         require(program.is_none_or(|p| !p.is_empty()), "on_verdict", "must start with a program")?;
+        let tunable = self.radio.channel.is_none() || self.radio.adapter.is_some();
+        require(tunable, "radio.channel", "needs `adapter` beside it, to name the radio to tune")?;
         within("valid_for_s", self.valid_for_s.into(), 1.0, 31_536_000.0)?;
         within("on_verdict_timeout_s", self.on_verdict_timeout_s.into(), 1.0, 3600.0)?;
         within("motion.acceleration", self.motion.acceleration, 0.5, 50.0)?;

@@ -1,0 +1,161 @@
+//! `masond --iface IF`: the daemon, and the flags that override its config.
+
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use tracing::level_filters::LevelFilter;
+use tracing::warn;
+
+use super::exit::{self, Exit, Failure};
+use super::table;
+use crate::classify::{Policy, Status, Verdict};
+use crate::daemon::config::{Config, LogLevel, SYSTEM_FILE, WhenStale};
+use crate::daemon::{Daemon, Ending, Error};
+use crate::protocol::{Address, Credentials, Label, Machine, Node, Role, Time};
+use crate::radio::FrameType;
+
+/// The daemon's own part of `masond --help`.
+pub const EXAMPLES: &str = "\
+Example:
+  sudo masond --iface wlan0mon
+  sudo masond --iface wlan0mon --role initiator --once --json --record round.pcapng";
+
+#[derive(Debug, clap::Args)]
+#[group(id = "daemon")]
+pub struct Args {
+    #[command(flatten)]
+    settings: Flags,
+    /// Exit after one verdict: with 0 if it is classified, and otherwise with 3.
+    #[arg(long)]
+    once: bool,
+    /// Print each verdict as a line of JSON.
+    #[arg(long)]
+    json: bool,
+}
+
+/// Settings that override those of the config file.
+#[derive(Debug, clap::Args)]
+pub struct Flags {
+    /// The monitor interface to run on.
+    #[arg(long, value_name = "IF")]
+    iface: Option<String>,
+    /// What to do about rounds [default: auto].
+    #[arg(long, value_enum)]
+    role: Option<Role>,
+    /// A name for this node in its neighbours' verdicts, of up to 32 bytes.
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    label: Option<Label>,
+    /// An IP or MAC address to sign for, which neighbours can put in an allow-list.
+    #[arg(long)]
+    address: Option<Address>,
+    /// Where verdicts go [default: `verdicts` in the state directory].
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Holds the key, the history and the control socket [default: /var/lib/masond for root, or
+    /// else ~/.local/state/masond].
+    #[arg(long, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
+    /// A TOML config, which flags override [default: /etc/masond/masond.toml, if it exists].
+    #[arg(long, value_name = "FILE")]
+    pub(super) config: Option<PathBuf>,
+    /// How true reports are separated from lies [default: vote].
+    #[arg(long, value_enum)]
+    policy: Option<Policy>,
+    /// What to do when earlier reports may have given this node away [default: cautious].
+    #[arg(long, value_enum, value_name = "WHAT")]
+    when_stale: Option<WhenStale>,
+    /// The kind of 802.11 frame to send [default: data].
+    #[arg(long, value_enum, value_name = "TYPE")]
+    frame_type: Option<FrameType>,
+    /// Add each round's frames to a pcapng file, for `masond replay`.
+    #[arg(long, value_name = "FILE")]
+    record: Option<PathBuf>,
+    /// The least important messages to log [default: info].
+    #[arg(long, value_enum, value_name = "LEVEL")]
+    log: Option<LogLevel>,
+}
+
+impl Flags {
+    /// The settings in force: the defaults, then the config file, then these flags.
+    pub fn resolve(&self, file: Option<&Path>) -> Result<Config, Failure> {
+        let mut config = load(file.or(self.config.as_deref()))?;
+        config.iface = self.iface.clone().or(config.iface);
+        config.role = self.role.unwrap_or(config.role);
+        config.label = self.label.clone().or(config.label);
+        config.address = self.address.or(config.address);
+        config.out = self.out.clone().or(config.out);
+        config.state_dir = self.state_dir.clone().or(config.state_dir);
+        config.policy = self.policy.unwrap_or(config.policy);
+        config.when_stale = self.when_stale.unwrap_or(config.when_stale);
+        config.radio.frame_type = self.frame_type.unwrap_or(config.radio.frame_type);
+        config.record = self.record.clone().or(config.record);
+        config.log = self.log.unwrap_or(config.log);
+        config.check().map_err(Failure::usage)?;
+        Ok(config)
+    }
+}
+
+/// The named config, or else the system's if there is one, or else the defaults.
+pub fn load(file: Option<&Path>) -> Result<Config, Failure> {
+    let file = file.or(Some(Path::new(SYSTEM_FILE)).filter(|file| file.exists()));
+    file.map_or_else(|| Ok(Config::default()), Config::load).map_err(Failure::usage)
+}
+
+/// Runs the daemon.
+pub fn run(args: &Args) -> Exit {
+    let config = args.settings.resolve(None)?;
+    start_logging(config.log);
+    let (role, settings) = (config.role, config.protocol.clone());
+    let machine = |credentials: Credentials, now: Time| -> Box<dyn Machine> {
+        Box::new(Node::new(credentials, role, settings, rand::random(), now))
+    };
+    let json = args.json;
+    let show = move |verdict: &Verdict| match print(verdict, json) {
+        // The files still get each verdict when the reader has gone.
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => warn!("cannot print: {error}"),
+        _ => {}
+    };
+    let failure = |error: Error| match error.is_bad_input() {
+        true => Failure::usage(error),
+        false => Failure::failed(error),
+    };
+    let daemon = Daemon::start(config, machine, Box::new(show)).map_err(failure)?;
+    match daemon.run(args.once).map_err(failure)? {
+        // A script must not take an earlier run's `latest.json` for this one's.
+        Ending::Stopped if args.once => Ok(exit::for_verdict(Status::Aborted)),
+        Ending::Stopped => Ok(ExitCode::SUCCESS),
+        Ending::Verdict { written: false, .. } => Err(Failure::failed("the verdict was not saved")),
+        Ending::Verdict { status, .. } => Ok(exit::for_verdict(status)),
+    }
+}
+
+/// Prints one of a series of verdicts: as a line of JSON, or as a table.
+pub fn print(verdict: &Verdict, json: bool) -> io::Result<()> {
+    let mut out = BufWriter::new(io::stdout().lock());
+    match json {
+        true => serde_json::to_writer(&mut out, verdict)?,
+        false => table::write(&mut out, verdict)?,
+    }
+    writeln!(out)?;
+    out.flush()
+}
+
+fn start_logging(level: LogLevel) {
+    let level = match level {
+        LogLevel::Error => LevelFilter::ERROR,
+        LogLevel::Warn => LevelFilter::WARN,
+        LogLevel::Info => LevelFilter::INFO,
+        LogLevel::Debug => LevelFilter::DEBUG,
+    };
+    let (terminal, set) = (io::stderr().is_terminal(), |name| std::env::var_os(name).is_some());
+    let log = tracing_subscriber::fmt()
+        .with_writer(io::stderr)
+        .with_max_level(level)
+        .with_target(false)
+        .with_ansi(terminal && !set("NO_COLOR"))
+        // It would report a closed standard error there, and panic.
+        .log_internal_errors(false);
+    // The journal adds the time itself.
+    if set("JOURNAL_STREAM") && !terminal { log.without_time().init() } else { log.init() }
+}

@@ -1,0 +1,124 @@
+//! `masond status`: what a running daemon is doing, and what it last concluded.
+
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Duration;
+
+use clap::ValueEnum;
+
+use super::exit::{Exit, Failure};
+use super::{run, table};
+use crate::classify::printable;
+use crate::daemon::control::{Client, Command, Error, Reply};
+use crate::daemon::state::SYSTEM_DIR;
+use crate::daemon::status::{State, Status, Tally};
+use crate::protocol::Phase;
+
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// Show a running daemon's state, its last verdict and the frames that it dropped.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Example:
+  masond status
+  masond status --json | jq .last_verdict.accepted")]
+pub struct Args {
+    #[command(flatten)]
+    daemon: Target,
+    /// Print the status as JSON.
+    #[arg(long)]
+    json: bool,
+}
+
+/// Which daemon to talk to.
+#[derive(Debug, clap::Args)]
+pub struct Target {
+    /// The daemon's state directory [default: your own daemon's, or else the system's].
+    #[arg(long, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
+    /// The daemon's config, to find its state directory in.
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+impl Target {
+    pub fn ask(&self, command: Command) -> Result<Client, Failure> {
+        let asked = match &self.state_dir {
+            Some(dir) => Client::ask(dir, command),
+            None => {
+                let config = run::load(self.config.as_deref())?;
+                match Client::ask(&config.state_dir(), command) {
+                    Err(own @ Error::NotRunning(_)) if config.state_dir.is_none() => {
+                        let system = Client::ask(Path::new(SYSTEM_DIR), command);
+                        system.map_err(|e| if matches!(e, Error::NotRunning(_)) { own } else { e })
+                    }
+                    asked => asked,
+                }
+            }
+        };
+        asked.map_err(Failure::failed)
+    }
+}
+
+/// Runs the command.
+pub fn run(args: &Args) -> Exit {
+    let reply = args.daemon.ask(Command::Status)?.reply(PATIENCE).map_err(Failure::failed)?;
+    let Reply::Status(status) = reply else { return Err(Failure::failed(Error::Garbled)) };
+    let mut out = BufWriter::new(io::stdout().lock());
+    if args.json {
+        serde_json::to_writer_pretty(&mut out, &status).map_err(io::Error::from)?;
+        writeln!(out)?;
+    } else {
+        write(&mut out, &status)?;
+    }
+    out.flush()?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// What a node does in a phase.
+pub fn activity(phase: Phase) -> &'static str {
+    match phase {
+        Phase::Identities => "collecting identities",
+        Phase::Probes => "probing",
+        Phase::Reports => "sharing reports",
+    }
+}
+
+fn write(out: &mut impl Write, status: &Status) -> io::Result<()> {
+    let mut line = |name: &str, text: &str| writeln!(out, "{name:<13}{}", printable(text.trim()));
+    let span = |seconds| humantime::format_duration(Duration::from_secs(seconds));
+    let counters = &status.counters;
+    line("Node", &format!("{} {}", status.label, status.me))?;
+    let channel = status.channel_mhz.map(|mhz| format!(" at {mhz} MHz")).unwrap_or_default();
+    line("Interface", &format!("{}{channel}", status.iface))?;
+    let role = status.role.to_possible_value().map(|role| role.get_name().to_owned());
+    line("Role", &format!("{}, running for {}", role.unwrap_or_default(), span(status.uptime_s)))?;
+    let state = match (status.state, status.progress) {
+        (State::InRound, Some(now)) => {
+            &format!("in a round, {} ({} of {})", activity(now.phase), now.done, now.total)
+        }
+        (State::InRound, None) => "in a round",
+        (State::Idle, _) => "idle",
+        (State::Moving, _) => "moving, so sitting rounds out",
+        (State::InterfaceDown, _) => "waiting for the interface",
+    };
+    line("State", state)?;
+    status.problems.iter().try_for_each(|problem| line("Problem", problem))?;
+    line("Rounds", &listed(&counters.rounds))?;
+    let (heard, sent) = (counters.frames_received, counters.frames_sent);
+    let no_rssi = counters.frames_without_rssi;
+    line("Frames", &format!("{heard} heard ({no_rssi} with no RSSI), {sent} sent"))?;
+    line("Dropped", &listed(&counters.dropped))?;
+    let Some(verdict) = &status.last_verdict else { return line("Verdict", "none yet") };
+    let age = span(status.last_verdict_age_s.unwrap_or(0));
+    let expired = if status.last_verdict_expired == Some(true) { ", expired" } else { "" };
+    line("Verdict", &format!("{age} old, {}{expired}", verdict.freshness))?;
+    writeln!(out)?;
+    table::write(out, verdict)
+}
+
+fn listed(tally: &Tally) -> String {
+    let counts: Vec<_> = tally.0.iter().map(|(code, count)| format!("{count} {code}")).collect();
+    if counts.is_empty() { "none".to_owned() } else { counts.join(", ") }
+}

@@ -1,0 +1,83 @@
+//! The side of the control socket that `masond status` and `masond trigger` use.
+
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::{Command, Reply, Request, VERSION, with_socket_path};
+
+/// Many times the largest verdict.
+const MAX_REPLY_BYTES: u64 = 32 << 20;
+
+/// Why the daemon gave no answer.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(
+        "no masond is running on {}; start one, or name its directory with --state-dir",
+        .0.display()
+    )]
+    NotRunning(PathBuf),
+    #[error(
+        "no permission to reach the masond on {}; use sudo, or join the group that owns that \
+         directory", .0.display()
+    )]
+    Permission(PathBuf),
+    #[error("the daemon stopped before it answered")]
+    Stopped,
+    #[error("the daemon did not answer in time")]
+    TimedOut,
+    #[error("{0}")]
+    Refused(String),
+    #[error("the daemon's answer makes no sense; restart it if masond was upgraded")]
+    Garbled,
+    #[error("cannot talk to the daemon: {0}")]
+    Other(io::Error),
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        match error.kind() {
+            ErrorKind::WouldBlock | ErrorKind::TimedOut => Self::TimedOut,
+            ErrorKind::ConnectionReset | ErrorKind::BrokenPipe => Self::Stopped,
+            _ => Self::Other(error),
+        }
+    }
+}
+
+/// One request's connection.
+pub struct Client(BufReader<UnixStream>);
+
+impl Client {
+    /// Sends a command to the daemon that holds a state directory.
+    pub fn ask(state_dir: &Path, command: Command) -> Result<Self, Error> {
+        let connected = with_socket_path(state_dir, |path| UnixStream::connect(path));
+        let mut stream = connected.map_err(|error| match error.kind() {
+            ErrorKind::NotFound | ErrorKind::NotADirectory | ErrorKind::ConnectionRefused => {
+                Error::NotRunning(state_dir.to_owned())
+            }
+            ErrorKind::PermissionDenied => Error::Permission(state_dir.to_owned()),
+            _ => error.into(),
+        })?;
+        let request = serde_json::to_string(&Request { version: VERSION, command });
+        // A daemon that refuses may hang up at once, and its reason is still there to read.
+        let _ = stream.write_all((request.map_err(io::Error::from)? + "\n").as_bytes());
+        Ok(Self(BufReader::new(stream)))
+    }
+
+    /// The next reply. A refusal is an error.
+    pub fn reply(&mut self, patience: Duration) -> Result<Reply, Error> {
+        if patience.is_zero() {
+            return Err(Error::TimedOut);
+        }
+        self.0.get_ref().set_read_timeout(Some(patience))?;
+        let mut line = Vec::new();
+        self.0.by_ref().take(MAX_REPLY_BYTES).read_until(b'\n', &mut line)?;
+        match serde_json::from_slice(&line) {
+            Ok(Reply::Refused(why)) => Err(Error::Refused(why)),
+            Ok(reply) => Ok(reply),
+            Err(error) if error.is_eof() => Err(Error::Stopped),
+            Err(_) => Err(Error::Garbled),
+        }
+    }
+}

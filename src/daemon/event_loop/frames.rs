@@ -1,0 +1,100 @@
+//! Frames between the interface and the state machine, each counted and, if asked, recorded.
+
+use std::time::Duration;
+
+use tracing::debug;
+
+use super::Daemon;
+use crate::classify::Dbm;
+use crate::daemon::clock::Clock;
+use crate::radio::{Device, Incoming, SendError, since_boot};
+
+/// The most frames taken in one turn, so that a flood can't keep timers and signals waiting.
+const BATCH: usize = 128;
+/// More frames than the kernel keeps for us.
+const RING: usize = 4096;
+/// How long to leave a full queue alone: about one large frame's time on the air.
+const BUSY_PAUSE: Duration = Duration::from_millis(2);
+
+impl Daemon {
+    /// Gives the machine a batch of frames. Returns whether more are waiting.
+    pub(super) fn receive(&mut self) -> bool {
+        let Some(monitor) = self.port.monitor() else { return false };
+        let counters = &mut self.report.counters;
+        for _ in 0..BATCH {
+            let frame = match monitor.receive() {
+                Ok(Incoming::Frame(frame)) => frame,
+                Ok(Incoming::Dropped(reason)) => {
+                    counters.dropped.add(reason, 1);
+                    continue;
+                }
+                Ok(Incoming::Empty) => {
+                    self.clock = Clock::drained();
+                    return false;
+                }
+                Err(error) => {
+                    self.port.lose(error);
+                    return false;
+                }
+            };
+            let (at, rssi) =
+                (self.clock.arrival(frame.time), frame.signal.and_then(Dbm::from_whole));
+            counters.frames_received += 1;
+            counters.frames_without_rssi += u64::from(rssi.is_none());
+            match self.machine.handle_frame(at, &frame.payload.into(), rssi) {
+                Ok(()) => {
+                    self.report.channel_mhz = frame.frequency_mhz.or(self.report.channel_mhz);
+                    if let Some(tape) = &mut self.tape {
+                        tape.push(at, frame.bytes);
+                    }
+                }
+                Err(reason) => counters.dropped.add(reason, 1),
+            }
+        }
+        true
+    }
+
+    /// Sends until the machine has no more, or the adapter has no room.
+    pub(super) fn transmit(&mut self) {
+        loop {
+            let now = since_boot();
+            if now < self.timers.send {
+                break;
+            }
+            let Some(payload) = self.machine.poll_transmit(now) else { break };
+            let sent = self.port.monitor().map_or(Err(SendError::Lost), |to| to.send(&payload));
+            // Whether or not it left, the machine goes on as one that sent it.
+            if let Some(tape) = &mut self.tape {
+                tape.push(now, &self.port.framer().sent(&payload));
+            }
+            let counters = &mut self.report.counters;
+            match sent {
+                Ok(()) => counters.frames_sent += 1,
+                Err(SendError::Busy) => {
+                    counters.dropped.add("send_busy", 1);
+                    self.timers.send = now + BUSY_PAUSE;
+                }
+                Err(error) => {
+                    debug!("{error}");
+                    counters.dropped.add("send_failed", 1);
+                    if matches!(error, SendError::Lost) {
+                        self.timers.tick = now;
+                    }
+                }
+            }
+        }
+        if self.tape.as_ref().is_some_and(|tape| tape.is_full()) {
+            self.flush_tape();
+        }
+    }
+
+    pub(super) fn discard_frames(&mut self) {
+        let Some(monitor) = self.port.monitor() else { return };
+        let waiting = (0..RING).take_while(|_| matches!(monitor.capture(), Ok(Some(_))));
+        self.report.counters.dropped.add("suspended", waiting.count() as u64);
+    }
+
+    pub(super) fn count_overflow(&mut self) {
+        self.report.counters.dropped.add("overflow", self.port.take_overflowed().into());
+    }
+}

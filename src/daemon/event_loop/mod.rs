@@ -1,0 +1,312 @@
+//! The one loop that drives the state machine.
+//!
+//! A turn takes the frames that are waiting, each at the time that it arrived, and only then runs
+//! timers, so that an answer that came in time never loses to its own deadline. Nothing in a turn
+//! blocks, and its work is bounded.
+
+mod frames;
+mod requests;
+mod start;
+
+use std::io;
+use std::sync::mpsc::Receiver;
+use std::time::{Duration, SystemTime};
+
+use mio::{Events, Poll, Token};
+use sd_notify::NotifyState;
+use signal_hook_mio::v1_0::Signals;
+use tracing::{debug, info, warn};
+
+use super::clerk::{Clerk, Job};
+use super::clock::Clock;
+use super::config::Config;
+use super::control::{ClientId, Server};
+use super::inbox::News;
+use super::motion::Watcher;
+use super::port::Port;
+use super::recording::Tape;
+use super::service::Service;
+use super::state::StateDir;
+use super::status::{Counters, State};
+use super::{Error, judge};
+use crate::classify::{Reason, Status, Verdict, printable};
+use crate::protocol::{Event, Id, Machine, Time};
+use crate::radio::since_boot;
+
+const RADIO: Token = Token(0);
+const SIGNALS: Token = Token(1);
+const INBOX: Token = Token(2);
+const CONTROL: Token = Token(3);
+
+/// The longest sleep, after which the interface is checked.
+const TICK: Duration = Duration::from_secs(2);
+/// A gap between turns that only a suspended machine or a stopped process explains.
+const SUSPENDED: Duration = Duration::from_secs(4);
+/// How often the metrics are written when nothing happens.
+const METRICS_EVERY: Duration = Duration::from_secs(60);
+/// The most problems that the status lists.
+const MAX_PROBLEMS: usize = 8;
+
+/// How the daemon's run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    /// SIGINT or SIGTERM.
+    Stopped,
+    /// It was to give one verdict, and has.
+    Verdict { status: Status, written: bool },
+}
+
+/// Where the node is in a round.
+#[derive(Debug, PartialEq, Eq)]
+enum Stage {
+    Idle,
+    InRound(String),
+    /// It has its evidence, and is still answering its neighbours.
+    Serving,
+}
+
+/// A daemon that has all it needs, and is ready to run.
+pub struct Daemon {
+    config: Config,
+    me: Id,
+    machine: Box<dyn Machine>,
+    poll: Poll,
+    signals: Signals,
+    port: Port,
+    clock: Clock,
+    clerk: Clerk,
+    inbox: Receiver<News>,
+    control: Option<Server>,
+    service: Service,
+    watcher: Option<Watcher>,
+    tape: Option<Tape>,
+    stage: Stage,
+    moving: bool,
+    /// Rounds that have finished, and those of them whose verdict the clerk has given.
+    finished: u64,
+    concluded: u64,
+    /// Clients of `masond trigger`.
+    waiting: Vec<ClientId>,
+    timers: Timers,
+    report: Report,
+    /// Last, so that the lock outlasts the socket.
+    _state: StateDir,
+}
+
+/// When the loop next has something to do of its own.
+#[derive(Default)]
+struct Timers {
+    tick: Time,
+    metrics: Time,
+    progress: Time,
+    /// Nothing is sent before this, as the adapter's queue was full.
+    send: Time,
+}
+
+/// What is kept only to be reported.
+#[derive(Default)]
+struct Report {
+    started: Time,
+    counters: Counters,
+    channel_mhz: Option<u16>,
+    problems: Vec<String>,
+    last_verdict: Option<(Time, Box<Verdict>)>,
+    /// The state that the metrics and systemd were last given.
+    announced: Option<State>,
+}
+
+impl Daemon {
+    /// Runs until a signal, or with `once` until the first verdict.
+    pub fn run(mut self, once: bool) -> Result<Ending, Error> {
+        self.service.notify(NotifyState::Ready);
+        let ending = self.turn_until_done(once);
+        self.service.notify(NotifyState::Stopping);
+        self.flush_tape();
+        self.write_metrics(since_boot());
+        self.clerk.finish();
+        for news in self.inbox.try_iter() {
+            if let News::Problem(problem) = news {
+                warn!("{}", printable(&problem));
+            }
+        }
+        ending
+    }
+
+    fn turn_until_done(&mut self, once: bool) -> Result<Ending, Error> {
+        let mut events = Events::with_capacity(64);
+        let mut last_turn = since_boot();
+        let mut first_verdict = None;
+        loop {
+            let ready = |token| events.iter().any(|event| event.token() == token);
+            if ready(SIGNALS) && self.signals.pending().next().is_some() {
+                info!("stopping");
+                return Ok(first_verdict.filter(|_| once).unwrap_or(Ending::Stopped));
+            }
+            let woke = since_boot();
+            if woke.saturating_sub(std::mem::replace(&mut last_turn, woke)) > SUSPENDED {
+                self.resume();
+            }
+            // With `once`, the node must not join a second round that it would then desert.
+            let done = once && self.finished > 0 && self.stage != Stage::Serving;
+            let backlog = !done && self.drive();
+            while let Ok(news) = self.inbox.try_recv() {
+                first_verdict = first_verdict.or(self.handle_news(news));
+            }
+            if let Some(ending) = first_verdict.filter(|_| once && self.stage != Stage::Serving) {
+                return Ok(ending);
+            }
+            let now = since_boot();
+            let ticked = now >= self.timers.tick;
+            if ticked {
+                self.tick(now)?;
+            }
+            if ticked || ready(CONTROL) {
+                self.answer_requests(now);
+            }
+            self.attend_to_triggers(now);
+            self.announce(now);
+
+            let due = if backlog { now } else { self.next_timeout(now, !done) };
+            match self.poll.poll(&mut events, Some(due.saturating_sub(since_boot()))) {
+                Err(error) if error.kind() != io::ErrorKind::Interrupted => {
+                    return Err(error.into());
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Gives the machine its frames and its timers. Returns whether more frames are waiting.
+    fn drive(&mut self) -> bool {
+        let backlog = self.receive();
+        self.settle();
+        if self.port.fault().is_some() {
+            self.abort(Reason::Interrupted);
+        }
+        if self.machine_timeout().is_some_and(|due| due <= since_boot()) {
+            self.machine.handle_timeout(since_boot());
+            self.settle();
+        }
+        backlog
+    }
+
+    /// With no interface a node would hold rounds alone, so its timers wait.
+    fn machine_timeout(&self) -> Option<Time> {
+        let waits = self.port.fault().is_some() && self.stage == Stage::Idle;
+        // What fell due to be sent while the queue was full is due when the pause ends.
+        self.machine.poll_timeout().filter(|_| !waits).map(|due| due.max(self.timers.send))
+    }
+
+    fn next_timeout(&self, now: Time, driving: bool) -> Time {
+        let paused = Some(self.timers.send).filter(|until| *until > now);
+        let machine = [self.machine_timeout(), paused].map(|due| due.filter(|_| driving));
+        let timers = machine.into_iter().chain([self.service.poll_timeout()]);
+        timers.flatten().fold(self.timers.tick, Time::min)
+    }
+
+    /// Sends what the machine has to send, and acts on what it has to say.
+    fn settle(&mut self) {
+        self.transmit();
+        while let Some(event) = self.machine.poll_event() {
+            match event {
+                Event::Joined { round, initiator } => {
+                    info!("round {round:.8} started by {:.8}", initiator);
+                    self.enter(Stage::InRound(round));
+                }
+                Event::Measured(report) => {
+                    let Stage::InRound(round) = &self.stage else { continue };
+                    debug!("round {round:.8} measured {} identities", report.heard.len());
+                    self.clerk.give(Job::Measured { round: round.clone(), report });
+                }
+                Event::Finished(evidence) => {
+                    self.flush_tape();
+                    self.finished += 1;
+                    self.report.problems.clear();
+                    self.clerk.give(Job::Finished {
+                        evidence,
+                        at: since_boot(),
+                        time: judge::rfc3339(SystemTime::now()),
+                        channel_mhz: self.report.channel_mhz,
+                    });
+                    self.enter(Stage::Serving);
+                }
+                Event::Left if self.stage == Stage::Serving => self.enter(Stage::Idle),
+                Event::Left => {}
+            }
+        }
+    }
+
+    fn enter(&mut self, stage: Stage) {
+        if let Some(watcher) = &self.watcher {
+            watcher.set_in_round(matches!(stage, Stage::InRound(_)));
+        }
+        self.stage = stage;
+    }
+
+    fn abort(&mut self, reason: Reason) {
+        if matches!(self.stage, Stage::InRound(_)) {
+            self.machine.handle_abort(since_boot(), reason);
+            self.settle();
+        }
+    }
+
+    /// The world has gone on without us, and what was heard before is no longer news.
+    fn resume(&mut self) {
+        info!("resuming after a suspend");
+        self.abort(Reason::Interrupted);
+        self.discard_frames();
+    }
+
+    /// Returns what a verdict would mean for a daemon that was to give only one.
+    fn handle_news(&mut self, news: News) -> Option<Ending> {
+        match news {
+            News::Stored { round, report } => match report {
+                _ if self.stage != Stage::InRound(round) => {}
+                Some(report) => self.machine.publish(since_boot(), report),
+                None => self.abort(Reason::HistoryNotStored),
+            },
+            News::Moving(moving) => {
+                info!("{}", if moving { "moving, so sitting rounds out" } else { "at rest" });
+                self.moving = moving;
+                self.machine.handle_motion(since_boot(), moving);
+                if moving {
+                    self.clerk.give(Job::Moved);
+                }
+            }
+            News::Problem(problem) => {
+                self.report.counters.errors += 1;
+                let problems = &mut self.report.problems;
+                if !problems.contains(&problem) && problems.len() < MAX_PROBLEMS {
+                    warn!("{}", printable(&problem));
+                    problems.push(problem);
+                }
+            }
+            News::Verdict { verdict, written } => {
+                let ending = Ending::Verdict { status: verdict.status, written };
+                self.concluded += 1;
+                self.deliver(verdict);
+                return Some(ending);
+            }
+        }
+        self.settle();
+        None
+    }
+
+    fn tick(&mut self, now: Time) -> Result<(), Error> {
+        self.timers.tick = now + TICK;
+        self.count_overflow();
+        self.port.check();
+        if self.port.fault().is_some() {
+            self.abort(Reason::Interrupted);
+        }
+        self.flush_tape();
+        // Better to be restarted than to look alive and give no verdicts.
+        if self.clerk.is_alive() { Ok(()) } else { Err(Error::ClerkDied) }
+    }
+
+    fn flush_tape(&mut self) {
+        if let Some(blocks) = self.tape.as_mut().and_then(Tape::take) {
+            self.clerk.give(Job::Record(blocks));
+        }
+    }
+}
