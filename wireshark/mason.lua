@@ -61,7 +61,7 @@ number("index", 1, "Piece")
 number("count", 1, "Pieces in all")
 bytes("digest", 32, "Hash of the whole list")
 bytes("bytes", nil, "Bytes of the list")
-number("pass", 1, "Pass")
+number("unanswered", 1, "Calls unanswered")
 define("spacing_us", "uint16", 2, "Microseconds between answers")
 number("seat", 2, "Seat")
 number("stage", 1, "Stage", STAGES)
@@ -184,9 +184,9 @@ local MESSAGES = {
         end
     end },
     { "CALL", function(r)
-        r:fields("sequence", "pass", "spacing_us")
+        r:fields("sequence", "spacing_us")
         for _ = 1, r:take(1):uint() do
-            r:fields("seat", "tag")
+            r:fields("seat", "tag", "unanswered")
         end
         if STAGES[r:field("stage"):uint()] == "open" then
             r:field("draw")

@@ -3,6 +3,7 @@
 mod check_config;
 mod classify;
 mod doctor;
+mod drill;
 pub mod exit;
 pub mod input;
 mod inspect;
@@ -11,6 +12,7 @@ mod replay;
 mod run;
 mod schema;
 mod setup;
+mod simulate;
 mod status;
 pub mod table;
 mod trigger;
@@ -32,6 +34,7 @@ struct Cli {
 
 #[derive(Debug, clap::Subcommand)]
 enum Command {
+    Simulate(simulate::Args),
     Classify(classify::Args),
     Inspect(inspect::Args),
     Replay(replay::Args),
@@ -49,6 +52,7 @@ enum Command {
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     exit::report(match cli.command {
+        Some(Command::Simulate(args)) => simulate::run(&args),
         Some(Command::Classify(args)) => classify::run(&args),
         Some(Command::Inspect(args)) => inspect::run(&args),
         Some(Command::Setup(args)) => setup::run(args),

@@ -8,12 +8,13 @@ use tracing::level_filters::LevelFilter;
 use tracing::warn;
 
 use super::exit::{self, Exit, Failure};
-use super::table;
+use super::{drill, table};
 use crate::classify::{Policy, Status, Verdict};
 use crate::daemon::config::{Config, LogLevel, SYSTEM_FILE, WhenStale};
 use crate::daemon::{Daemon, Ending, Error};
 use crate::protocol::{Address, Credentials, Label, Machine, Node, Role, Time};
 use crate::radio::FrameType;
+use crate::sim::Drill;
 
 /// The daemon's own part of `masond --help`.
 pub const EXAMPLES: &str = "\
@@ -32,6 +33,8 @@ pub struct Args {
     /// Print each verdict as a line of JSON.
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    drill: drill::Args,
 }
 
 /// Settings that override those of the config file.
@@ -107,8 +110,14 @@ pub fn run(args: &Args) -> Exit {
     let config = args.settings.resolve(None)?;
     start_logging(config.log);
     let (role, settings) = (config.role, config.protocol.clone());
+    let (claim, out, mut claimed) = (args.drill.claim(role)?, config.out(), Vec::new());
     let machine = |credentials: Credentials, now: Time| -> Box<dyn Machine> {
-        Box::new(Node::new(credentials, role, settings, rand::random(), now))
+        let Some(claim) = claim else {
+            return Box::new(Node::new(credentials, role, settings, rand::random(), now));
+        };
+        let drill = Drill::new(credentials, claim, role, &settings, rand::random(), now);
+        claimed = drill.ids().to_vec();
+        Box::new(drill)
     };
     let json = args.json;
     let show = move |verdict: &Verdict| match print(verdict, json) {
@@ -121,6 +130,9 @@ pub fn run(args: &Args) -> Exit {
         false => Failure::failed(error),
     };
     let daemon = Daemon::start(config, machine, Box::new(show)).map_err(failure)?;
+    if let Some((_, attack)) = claim {
+        drill::announce(&claimed, attack, &out)?;
+    }
     match daemon.run(args.once).map_err(failure)? {
         // A script must not take an earlier run's `latest.json` for this one's.
         Ending::Stopped if args.once => Ok(exit::for_verdict(Status::Aborted)),

@@ -13,8 +13,8 @@ use super::lead::{PASSES, TICK};
 use super::outbox::Outbox;
 use super::round::{Round, reports};
 use super::wire::{
-    Bits, Body, Call, Hello, List, MAX_DRAWS, Message, Parcel, ReportPiece, RoundId, Seat, Stage,
-    Token, Turn, ack_tag,
+    Bits, Body, Call, Called, Hello, List, MAX_DRAWS, Message, Parcel, ReportPiece, RoundId, Seat,
+    Stage, Token, Turn, ack_tag,
 };
 use super::{Credentials, Id, Measurement, Payload, Time};
 
@@ -224,14 +224,16 @@ impl Member {
         let identities =
             round.roster.as_ref().map_or(round.hellos.len(), |roster| roster.members().len());
         self.relays.clear();
-        for (rank, &(seat, tag)) in (0..).zip(&call.called) {
+        for (rank, &called @ Called { seat, tag, unanswered }) in (0..).zip(&call.called) {
             let due = now + spacing * rank;
             if round.seat().map_or(tag == ack_tag(&self.id, call.sequence), |ours| ours == seat) {
                 self.answers.clear();
-                for frame in self.answer(due, seat, call, round) {
+                for frame in self.answer(due, called, &call.stage, round) {
                     self.answers.push(due, frame);
                 }
-            } else if self.volunteers(call.pass, identities) {
+            } else if unanswered == 0 {
+                self.needs.remove(&seat);
+            } else if self.volunteers(unanswered, identities) {
                 // After its own answer has had its chance.
                 let due =
                     self.within(due + spacing + Duration::from_millis(1), Duration::from_millis(5));
@@ -243,10 +245,11 @@ impl Member {
     }
 
     /// Our part in a stage, or else a request for what we lack to give it.
-    fn answer(&mut self, due: Time, seat: Seat, call: &Call, round: &Round) -> Vec<Payload> {
+    fn answer(&mut self, due: Time, called: Called, stage: &Stage, round: &Round) -> Vec<Payload> {
+        let Called { seat, unanswered, .. } = called;
         let need = |of, held| vec![self.seal(Body::Need { seat, of, held })];
         let need_list = |list| need(Parcel::List(list), round.list(list).held());
-        match (&call.stage, &round.reports, &self.report) {
+        match (stage, &round.reports, &self.report) {
             (Stage::Pace, ..) => need(Parcel::Nothing, Bits::default()),
             _ if round.roster.is_none() => need_list(List::Roster),
             (Stage::Open { draw, .. }, ..) => {
@@ -258,7 +261,7 @@ impl Member {
             }
             (Stage::Ready, ..) => need_list(List::Openings),
             (Stage::Commit, ..)
-                if call.pass > LAST_PASS_TO_COMMIT && !round.commits.contains_key(&seat) =>
+                if unanswered > LAST_PASS_TO_COMMIT && !round.commits.contains_key(&seat) =>
             {
                 Vec::new()
             }

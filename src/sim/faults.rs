@@ -39,12 +39,17 @@ impl Faults {
     }
 
     /// What a receiver gets in place of `frame`.
-    pub(super) fn copies(&self, frame: &Payload, rng: &mut impl Rng) -> impl Iterator<Item = Payload> + use<> {
-        let corrupt = (self.corrupt > 0.0 && !frame.is_empty() && rng.random_bool(self.corrupt)).then(|| {
-            let mut bytes = frame.to_vec();
-            bytes[rng.random_range(0..frame.len())] ^= 1 << rng.random_range(0..8);
-            Payload::from(bytes)
-        });
+    pub(super) fn copies(
+        &self,
+        frame: &Payload,
+        rng: &mut rand_chacha::ChaCha8Rng,
+    ) -> impl Iterator<Item = Payload> + use<> {
+        let corrupt = (self.corrupt > 0.0 && !frame.is_empty() && rng.random_bool(self.corrupt))
+            .then(|| {
+                let mut bytes = frame.to_vec();
+                bytes[rng.random_range(0..frame.len())] ^= 1 << rng.random_range(0..8);
+                Payload::from(bytes)
+            });
         let duplicate = self.duplicates > 0.0 && rng.random_bool(self.duplicates);
         corrupt.into_iter().chain(std::iter::repeat_n(frame.clone(), 1 + usize::from(duplicate)))
     }
@@ -62,7 +67,12 @@ impl Link {
         // A two-state Markov process, which forgets its last state at this rate.
         let memory = faults.burst.as_secs_f64() * (1.0 - faults.loss);
         let down = match self.0 {
-            Some((then, down)) if memory > 0.0 && rng.random_bool((-(now - then).as_secs_f64() / memory).exp()) => down,
+            Some((then, down))
+                if memory > 0.0
+                    && rng.random_bool((-(now - then).as_secs_f64() / memory).exp()) =>
+            {
+                down
+            }
             _ => rng.random_bool(faults.loss),
         };
         self.0 = Some((now, down));
@@ -80,7 +90,8 @@ mod tests {
     fn bursts_have_the_share_and_length_asked_for() {
         let faults = Faults { loss: 0.2, burst: Duration::from_millis(20), ..Faults::default() };
         let (mut link, mut rng) = (Link::default(), rand_chacha::ChaCha8Rng::seed_from_u64(1));
-        let lost: Vec<_> = (0..400_000).map(|ms| link.loses(Time::from_millis(ms), &faults, &mut rng)).collect();
+        let lost: Vec<_> =
+            (0..400_000).map(|ms| link.loses(Time::from_millis(ms), &faults, &mut rng)).collect();
         let down = lost.iter().filter(|&&lost| lost).count() as f64;
         let outages = lost.windows(2).filter(|pair| !pair[0] && pair[1]).count() as f64;
         assert!((down / 400_000.0 - 0.2).abs() < 0.02 && (down / outages - 20.0).abs() < 2.0);

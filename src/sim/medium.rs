@@ -93,7 +93,14 @@ impl Medium {
     }
 
     /// Queues a frame. If that wakes the radio, gives the time to call [`Medium::step`].
-    pub fn queue(&mut self, now: Time, radio: usize, station: usize, frame: Payload, rng: &mut impl Rng) -> Option<Time> {
+    pub fn queue(
+        &mut self,
+        now: Time,
+        radio: usize,
+        station: usize,
+        frame: Payload,
+        rng: &mut impl Rng,
+    ) -> Option<Time> {
         let state = &mut self.radios[radio];
         state.queue.push_back((station, frame));
         (state.queue.len() == 1 && state.sending.is_none()).then(|| self.contend(now, radio, rng))
@@ -105,11 +112,17 @@ impl Medium {
     }
 
     /// Moves a radio on. Gives the frame that it has just finished, and when to call again.
-    pub fn step(&mut self, now: Time, radio: usize, rng: &mut impl Rng) -> (Option<Transmission>, Option<Time>) {
+    pub fn step(
+        &mut self,
+        now: Time,
+        radio: usize,
+        rng: &mut impl Rng,
+    ) -> (Option<Transmission>, Option<Time>) {
         let state = &mut self.radios[radio];
         let finished = state.sending.take();
         // A frame that began within the last slot is too new to be sensed.
-        let must_wait = finished.is_some() || state.disturbed.is_some_and(|start| start + self.rate.slot() <= now);
+        let must_wait = finished.is_some()
+            || state.disturbed.is_some_and(|start| start + self.rate.slot() <= now);
         if must_wait {
             let next = (!state.queue.is_empty()).then(|| self.contend(now, radio, rng));
             return (finished, next);
@@ -132,7 +145,8 @@ impl Medium {
 
     /// Whether a frame from `sender` gets to `receiver` undamaged by the others on the air.
     pub fn reaches(&self, sender: usize, overlapping: &[usize], receiver: usize) -> bool {
-        let drowned = overlapping.iter().any(|&other| other == receiver || self.senses[other][receiver]);
+        let drowned =
+            overlapping.iter().any(|&other| other == receiver || self.senses[other][receiver]);
         self.senses[sender][receiver] && !drowned
     }
 }
@@ -154,7 +168,10 @@ mod tests {
         for hidden in [false, true] {
             let mut senses = vec![vec![true; 3]; 3];
             (senses[0][1], senses[1][0]) = (!hidden, !hidden);
-            let (mut medium, rng) = (Medium::new(Rate::SixMegabits, senses), &mut rand_chacha::ChaCha8Rng::seed_from_u64(1));
+            let (mut medium, rng) = (
+                Medium::new(Rate::SixMegabits, senses),
+                &mut rand_chacha::ChaCha8Rng::seed_from_u64(1),
+            );
             let frame = Payload::from([0; 1000]);
             let start = medium.queue(Time::ZERO, 0, 0, frame.clone(), rng).unwrap();
             let end = medium.step(start, 0, rng).1.unwrap();

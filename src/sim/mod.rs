@@ -1,8 +1,24 @@
 //! A virtual-time medium, channel models and attackers, driving the real state machines.
+//!
+//! A `scene` says who stands where and what each radio hears. A `network` carries real, signed
+//! frames between nodes over a shared `medium`. A [`Simulation`] joins the two.
 
 mod attack;
 mod channel;
+mod conspiracy;
+mod drill;
+mod faults;
+mod medium;
+mod network;
 mod scene;
+mod simulation;
+mod tamper;
 
 pub use attack::{Attack, Liars};
+pub use drill::Drill;
+pub use faults::Faults;
+pub use medium::{Rate, Traffic};
+pub use network::Conditions;
 pub use scene::{Actor, Cast, Scene, SceneError, Truth};
+pub use simulation::{Part, Plan, Simulation};
+pub use tamper::{Air, Tamper, Tampered};

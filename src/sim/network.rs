@@ -25,7 +25,11 @@ pub struct Conditions {
 
 impl Default for Conditions {
     fn default() -> Self {
-        Self { rate: Rate::default(), host_delay: Duration::from_micros(500), faults: Faults::default() }
+        Self {
+            rate: Rate::default(),
+            host_delay: Duration::from_micros(500),
+            faults: Faults::default(),
+        }
     }
 }
 
@@ -146,18 +150,25 @@ impl Network {
         }
     }
 
-    fn arrive(&mut self, Transmission { station: sender, frame, overlapping }: &Transmission, world: &mut impl World) {
+    fn arrive(
+        &mut self,
+        Transmission { station: sender, frame, overlapping }: &Transmission,
+        world: &mut impl World,
+    ) {
         let (now, from, faults) = (self.now, self.stations[*sender].radio, self.conditions.faults);
         let mut heard = world.propagate(now, *sender, frame);
         heard.resize(self.links.len(), None);
         for (to, rssi) in heard.iter_mut().enumerate().filter(|(to, _)| *to != from) {
-            if !self.medium.reaches(from, overlapping, to) || self.links[from][to].loses(now, &faults, &mut self.rng) {
+            if !self.medium.reaches(from, overlapping, to)
+                || self.links[from][to].loses(now, &faults, &mut self.rng)
+            {
                 *rssi = None;
             }
         }
         for station in (0..self.stations.len()).filter(|station| station != sender) {
             // Stations on the sender's radio are told of the frame by their host.
-            let (sibling, rssi) = (self.stations[station].radio == from, heard[self.stations[station].radio]);
+            let (sibling, rssi) =
+                (self.stations[station].radio == from, heard[self.stations[station].radio]);
             if sibling || rssi.is_some() {
                 for copy in faults.copies(frame, &mut self.rng) {
                     if self.stations[station].machine.handle_frame(now, &copy, rssi).is_ok() {

@@ -29,11 +29,14 @@ fn examples() -> Vec<(Payload, Value)> {
         (Body::Hello(Hello { id, seed_anchor, probe_anchor, label, address }), fields)
     };
     let call = |stage, mut fields: Value| {
-        let called = vec![(seat, [1, 2, 3]), (Seat(0), [4, 5, 6])];
-        let common = json!({"type": "CALL", "sequence": 70000, "pass": 1, "spacing_us": 900,
-            "seats": [300, 0], "tags": ["010203", "040506"]});
+        let called = vec![
+            Called { seat, tag: [1, 2, 3], unanswered: 0 },
+            Called { seat: Seat(0), tag: [4, 5, 6], unanswered: 2 },
+        ];
+        let common = json!({"type": "CALL", "sequence": 70000, "spacing_us": 900,
+            "seats": [300, 0], "tags": ["010203", "040506"], "unanswered": [0, 2]});
         fields.as_object_mut().unwrap().extend(common.as_object().unwrap().clone());
-        (Body::Call(Call { sequence: 70000, pass: 1, spacing_us: 900, called, stage }), fields)
+        (Body::Call(Call { sequence: 70000, spacing_us: 900, called, stage }), fields)
     };
     let need = |of, name| {
         let held = [1, 8].into_iter().collect();

@@ -113,10 +113,10 @@ fn fields(body: &Body<'_>) -> Vec<(&'static str, Value)> {
 fn call(call: &Call) -> Vec<(&'static str, Value)> {
     let mut fields = fields! {
         sequence: call.sequence,
-        pass: call.pass,
         spacing_us: call.spacing_us,
-        seats: call.called.iter().map(|(seat, _)| seat.0).collect::<Vec<_>>(),
-        tags: call.called.iter().map(|(_, tag)| hex::encode(tag)).collect::<Vec<_>>(),
+        seats: call.called.iter().map(|called| called.seat.0).collect::<Vec<_>>(),
+        tags: call.called.iter().map(|called| hex::encode(called.tag)).collect::<Vec<_>>(),
+        unanswered: call.called.iter().map(|called| called.unanswered).collect::<Vec<_>>(),
     };
     fields.extend(match &call.stage {
         Stage::Open { draw, among } => fields!(stage: "open", draw: draw, among: numbers(among)),

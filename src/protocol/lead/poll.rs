@@ -4,18 +4,22 @@
 //! Nothing tells us when a frame has left the adapter, or at what rate. So every wait allows for
 //! 1 Mb/s, and is cut short by an answer, which proves that all before its CALL has gone.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::Voice;
 use crate::protocol::round::Round;
-use crate::protocol::wire::{Bits, Body, Call, MAX_CALLED, Message, Parcel, Seat, Stage, ack_tag};
+use crate::protocol::wire::{
+    Bits, Body, Call, Called, MAX_CALLED, Message, Parcel, Seat, Stage, ack_tag,
+};
 use crate::protocol::{Payload, Settings, Time};
 
 /// Times that an identity is called before the stage goes on without it.
 pub const PASSES: u8 = 20;
 /// Bulk frames queued at once.
 const BURST: usize = 8;
+/// How long the answers to one CALL may take at 1 Mb/s.
+const LONGEST_ANSWERS: Duration = Duration::from_millis(110);
 /// Identities asked to confirm a burst. The first answer is enough.
 const PACEMAKERS: usize = 3;
 
@@ -39,6 +43,8 @@ pub struct Poll {
     pass: u8,
     waiting: BTreeSet<Seat>,
     answered: BTreeSet<Seat>,
+    /// How many calls in a row each identity has left unanswered.
+    unanswered: BTreeMap<Seat, u8>,
     /// Those not yet called in this pass.
     to_call: VecDeque<Seat>,
     /// Those in the latest CALL that haven't answered it.
@@ -73,6 +79,7 @@ impl Poll {
             to_call: among.iter().copied().collect(),
             waiting: among,
             answered: BTreeSet::new(),
+            unanswered: BTreeMap::new(),
             called: Vec::new(),
             pacing: false,
             list: list.map(|(_, frame)| frame.clone()).collect(),
@@ -102,24 +109,20 @@ impl Poll {
         if self.has_answered(seat, round) {
             self.accept(seat);
         }
-        if let Some(rank) =
-            self.called.iter().position(|&called| called == seat).filter(|_| !self.pacing)
-        {
-            if Some(seat) != round.seat() {
-                let (bytes, frames) = self.answer_size(round);
-                let still_to_come = (self.called.len() - rank - 1) as u32;
-                voice.wake = now
-                    + self.deadline
-                    + airtime(bytes, 1)
-                    + airtime(bytes, 6) * frames * still_to_come;
-            }
-            if whole_answer {
-                self.called.remove(rank);
-            }
+        self.unanswered.remove(&seat);
+        if self.called.contains(&seat) && !self.pacing {
+            self.called.retain(|&called| called != seat || !whole_answer);
             if self.called.is_empty() {
                 voice.wake = now;
+            } else if Some(seat) != round.seat() {
+                voice.wake = now + self.time_to_answer(round);
             }
         }
+    }
+
+    /// How long those called may still take, once their CALL has left.
+    fn time_to_answer(&self, round: &Round) -> Duration {
+        self.deadline + self.answer_airtime(round, 1) * self.called.len() as u32
     }
 
     fn accept(&mut self, seat: Seat) {
@@ -168,14 +171,15 @@ impl Poll {
         self.asked_for.extend(lacking);
     }
 
-    /// The bytes in each frame of one identity's answer, and how many frames it has.
-    fn answer_size(&self, round: &Round) -> (usize, u32) {
-        match (&self.stage, round.shape()) {
+    /// How long one identity's answer to the latest CALL holds the channel.
+    fn answer_airtime(&self, round: &Round, megabits: usize) -> Duration {
+        let (bytes, frames) = match (&self.stage, round.shape().filter(|_| !self.pacing)) {
             (Stage::Commit, Some(shape)) => (116 + 32 * shape.pieces(), 1),
             (Stage::Reveal, Some(shape)) => (37 + shape.piece_values(), shape.pieces() as u32),
             (Stage::Settle, Some(shape)) => (85 + round.hellos.len() * shape.pieces() / 8, 1),
             _ => (100, 1),
-        }
+        };
+        airtime(bytes, megabits) * frames
     }
 
     /// Queues whatever comes next. Once the stage is over, gives it back with those who answered.
@@ -218,41 +222,32 @@ impl Poll {
     fn call(&mut self, round: &Round, voice: &mut Voice) {
         voice.queue.extend(self.to_send.drain(..BURST.min(self.to_send.len())));
         self.pacing = !self.to_send.is_empty();
-        let (bytes, frames) = if self.pacing { (100, 1) } else { self.answer_size(round) };
         let sequence = voice.next_sequence();
         let ids: Vec<_> = round.hellos.keys().collect();
+        // Answers collide if they are spaced for a faster rate than their adapters use.
+        let spacing = self.answer_airtime(round, if self.pass == 0 { 6 } else { 1 });
         self.called = if self.pacing {
-            let others = self
-                .waiting
-                .union(&self.answered)
-                .filter(|seat| *ids[seat.index()] != round.request.initiator);
+            let everyone = self.waiting.union(&self.answered);
+            let others = everyone.filter(|seat| *ids[seat.index()] != round.request.initiator);
             let others: Vec<_> = others.copied().collect();
             let start = sequence as usize * PACEMAKERS % others.len().max(1);
             others.iter().cycle().skip(start).take(PACEMAKERS.min(others.len())).copied().collect()
         } else {
-            let at_once = if self.stage == Stage::Reveal {
-                (BURST / frames as usize).max(2)
-            } else {
-                MAX_CALLED
-            };
-            self.to_call.drain(..at_once.min(self.to_call.len())).collect()
+            let at_once = LONGEST_ANSWERS.div_duration_f32(self.answer_airtime(round, 1)) as usize;
+            self.to_call.drain(..at_once.clamp(1, MAX_CALLED).min(self.to_call.len())).collect()
         };
-        let spacing = airtime(bytes, 6) * frames;
+        let called = self.called.iter().map(|&seat| {
+            let count = self.unanswered.entry(seat).or_default();
+            let unanswered = if self.pacing { 0 } else { std::mem::replace(count, *count + 1) };
+            Called { seat, tag: ack_tag(ids[seat.index()], sequence), unanswered }
+        });
         let call = Call {
             sequence,
-            pass: if self.pacing { 0 } else { self.pass },
             spacing_us: spacing.as_micros().try_into().unwrap_or(u16::MAX),
-            called: self
-                .called
-                .iter()
-                .map(|&seat| (seat, ack_tag(ids[seat.index()], sequence)))
-                .collect(),
+            called: called.collect(),
             stage: if self.pacing { Stage::Pace } else { self.stage.clone() },
         };
         let queued: Duration = voice.queue.iter().map(|frame| airtime(frame.len(), 1)).sum();
-        let first_answer = airtime(200, 1)
-            + airtime(bytes, 1)
-            + spacing * (self.called.len() as u32).saturating_sub(1);
-        voice.say(Body::Call(call), queued + first_answer + self.deadline);
+        voice.say(Body::Call(call), queued + airtime(200, 1) + self.time_to_answer(round));
     }
 }

@@ -4,9 +4,10 @@ use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
 use super::{
-    Bits, Body, Call, Ending, Hello, LIST_PIECE_BYTES, List, ListPiece, MAX_ATTEMPTS, MAX_BYTES,
-    MAX_CALLED, MAX_DRAWS, MAX_IDENTITIES, MAX_LIST_PIECES, MAX_PROBES, Message, Parameters,
-    Parcel, ReportPiece, Request, RoundId, SIGNATURE_BYTES, Seat, Slot, Stage, Turn, VERSION,
+    Bits, Body, Call, Called, Ending, Hello, LIST_PIECE_BYTES, List, ListPiece, MAX_ATTEMPTS,
+    MAX_BYTES, MAX_CALLED, MAX_DRAWS, MAX_IDENTITIES, MAX_LIST_PIECES, MAX_PROBES, Message,
+    Parameters, Parcel, ReportPiece, Request, RoundId, SIGNATURE_BYTES, Seat, Slot, Stage, Turn,
+    VERSION,
 };
 use crate::protocol::{Address, Dropped, Id, Label};
 
@@ -110,10 +111,12 @@ impl<'a> Reader<'a> {
     fn call(&mut self) -> Option<Call> {
         Some(Call {
             sequence: self.u32()?,
-            pass: self.u8()?,
+
             spacing_us: self.u16()?,
             called: (0..self.within(0..=MAX_CALLED as u8)?)
-                .map(|_| self.seat().zip(self.array()))
+                .map(|_| {
+                    Some(Called { seat: self.seat()?, tag: self.array()?, unanswered: self.u8()? })
+                })
                 .collect::<Option<_>>()?,
             stage: match self.u8()? {
                 0 => Stage::Pace,

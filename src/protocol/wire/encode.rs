@@ -137,12 +137,12 @@ pub(super) fn request(request: &Request, out: &mut Vec<u8>) {
 
 fn call(call: &Call, out: &mut Vec<u8>) {
     out.extend(call.sequence.to_be_bytes());
-    out.push(call.pass);
     out.extend(call.spacing_us.to_be_bytes());
     out.push(call.called.len() as u8);
-    for (seat, tag) in &call.called {
-        out.extend(seat.0.to_be_bytes());
-        out.extend(tag);
+    for called in &call.called {
+        out.extend(called.seat.0.to_be_bytes());
+        out.extend(called.tag);
+        out.push(called.unanswered);
     }
     match &call.stage {
         Stage::Pace => out.push(0),

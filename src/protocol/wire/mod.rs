@@ -178,13 +178,19 @@ pub enum Parcel {
 pub struct Call {
     /// Rises with every ACK and CALL of the round.
     pub sequence: u32,
-    /// How many times these identities have been called in this stage already.
-    pub pass: u8,
     /// The time between one called identity's answer and the next one's.
     pub spacing_us: u16,
-    /// Each seat comes with its [`ack_tag`], by which an identity that lacks the roster knows it.
-    pub called: Vec<(Seat, [u8; 3])>,
+    pub called: Vec<Called>,
     pub stage: Stage,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Called {
+    pub seat: Seat,
+    /// The identity's [`ack_tag`], by which it knows its seat while it lacks the roster.
+    pub tag: [u8; 3],
+    /// How many calls in a row the initiator has heard no answer to.
+    pub unanswered: u8,
 }
 
 /// What a CALL asks for.

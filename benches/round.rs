@@ -1,0 +1,73 @@
+//! Simulated time and traffic for whole rounds. The figures don't depend on this machine.
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use masond::classify::{Options, Status, conclude};
+use masond::protocol::Settings;
+use masond::sim::{Attack, Cast, Conditions, Faults, Plan, Rate, Simulation};
+
+/// Honest radios, Sybils on one more, the rate, the loss, and the most seconds allowed.
+const ROUNDS: [(usize, usize, Rate, f64, Option<u64>); 9] = [
+    (10, 0, Rate::SixMegabits, 0.0, None),
+    (11, 89, Rate::SixMegabits, 0.0, Some(5)),
+    (100, 0, Rate::SixMegabits, 0.0, Some(5)),
+    (11, 389, Rate::SixMegabits, 0.0, Some(25)),
+    (400, 0, Rate::SixMegabits, 0.0, Some(25)),
+    (100, 0, Rate::OneMegabit, 0.0, None),
+    (400, 0, Rate::OneMegabit, 0.0, None),
+    (100, 0, Rate::SixMegabits, 0.2, None),
+    (400, 0, Rate::SixMegabits, 0.2, None),
+];
+
+fn main() -> io::Result<ExitCode> {
+    let (mut out, mut all_met) = (io::stdout(), true);
+    writeln!(
+        out,
+        "| Identities | Radios | Mb/s | Loss | Phase I | Phase II | Phase III | Total | Floor | Airtime | Frames | kB |"
+    )?;
+    writeln!(out, "|{}", " --- |".repeat(12))?;
+    // A number on the command line leaves out the rounds of more radios than that.
+    let most = std::env::args().find_map(|argument| argument.parse().ok()).unwrap_or(usize::MAX);
+    for (honest, sybils, rate, loss, goal_s) in ROUNDS.into_iter().filter(|round| round.0 <= most) {
+        let cast =
+            Cast { honest, attackers: usize::from(sybils > 0), sybils, attack: Attack::Split };
+        let conditions = Conditions {
+            rate,
+            faults: Faults { loss, ..Faults::default() },
+            ..Conditions::default()
+        };
+        let plan = Plan { cast, conditions, settings: Settings::default(), seed: 1 };
+        let mut simulation = Simulation::new(&plan, None).map_err(io::Error::other)?;
+        let evidence =
+            simulation.round(0).ok_or_else(|| io::Error::other("the round never ended"))?;
+        let (verdict, traffic) = (conclude(&evidence, &Options::default()), simulation.traffic());
+
+        // Each TRANSMIT, probe and report on the air once, and nothing else.
+        let (identities, timing) = (honest + sybils, verdict.timing_ms);
+        let slots = identities * usize::from(plan.settings.probes);
+        let floor = (rate.airtime(37) + rate.airtime(53)) * slots as u32
+            + rate.airtime(slots) * identities as u32;
+        let seconds = [timing.identities, timing.probes, timing.reports, timing.total]
+            .map(|ms| ms as f64 / 1000.0);
+        let seconds =
+            seconds.into_iter().chain([floor, traffic.airtime].map(|time| time.as_secs_f64()));
+        let seconds: Vec<_> = seconds.map(|seconds| format!("{seconds:.2} s")).collect();
+        let met = verdict.status == Status::Classified
+            && verdict.identities.len() + 1 == identities
+            && goal_s.is_none_or(|goal| timing.total <= goal * 1000);
+        all_met &= met;
+        writeln!(
+            out,
+            "| {identities} | {} | {} | {:.0}% | {} | {} | {} |{}",
+            honest + cast.attackers,
+            if rate == Rate::OneMegabit { 1 } else { 6 },
+            loss * 100.0,
+            seconds.join(" | "),
+            traffic.frames,
+            traffic.bytes / 1000,
+            if met { String::new() } else { format!(" MISSED {:?}", verdict.reason) },
+        )?;
+    }
+    Ok(if all_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}

@@ -1,0 +1,211 @@
+//! `masond simulate`: whole rounds on virtual time, with no radios.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::{Duration, UNIX_EPOCH};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::exit::{self, Exit, Failure};
+use super::{drill, input, table};
+use crate::classify::{Options, Policy, Status, Verdict, conclude};
+use crate::daemon::archive::Archive;
+use crate::daemon::config::Config;
+use crate::daemon::judge::rfc3339;
+use crate::sim::{self, Attack, Cast, Conditions, Faults, Plan, Rate, Simulation};
+use crate::trial::Nature;
+
+/// Run rounds among simulated nodes, and show the initiator's verdict beside the truth.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Example:
+  masond simulate
+  masond simulate --honest 16 --attackers 5 --sybils 40 --attack guess --loss 0.2
+  masond simulate --rounds 50 --out trial")]
+pub struct Args {
+    /// Honest nodes, the initiator included.
+    #[arg(long, value_name = "N", default_value_t = 11)]
+    honest: usize,
+    /// Attacking radios. One that claims no Sybils only lies.
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    attackers: usize,
+    /// Sybil identities in all.
+    #[arg(long, value_name = "N", default_value_t = 20)]
+    sybils: usize,
+    /// What the attackers do.
+    #[arg(long, value_name = "NAME", value_enum, default_value = "split")]
+    attack: Attack,
+    /// Draw signal strengths and loss from this observation matrix, not from the built-in model.
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    /// The share of frames lost on every link, from 0 to 1.
+    #[arg(long, value_name = "FRACTION", default_value_t = 0.0, value_parser = fraction, allow_negative_numbers = true)]
+    loss: f64,
+    /// Lose them in outages of this mean length.
+    #[arg(long, value_name = "MS", default_value_t = 0, hide_default_value = true)]
+    burst_ms: u16,
+    /// The bit rate in Mb/s.
+    #[arg(long, value_name = "MBPS", value_enum, default_value = "6")]
+    rate: Rate,
+    /// One seed gives one result. Further rounds take the seeds after it.
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// How true reports are separated from lies [default: vote].
+    #[arg(long, value_enum)]
+    policy: Option<Policy>,
+    /// Classify as a node that has published from this place before. `omniscient` implies it.
+    #[arg(long)]
+    stale: bool,
+    /// Take the policy, thresholds and protocol settings from this config file.
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Rounds to run, each among new nodes in new places.
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    rounds: u32,
+    /// Write each round's verdict and matrix here as the daemon would, with `truth.csv`.
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Print the verdict as JSON; for several rounds, one a line.
+    #[arg(long)]
+    json: bool,
+}
+
+fn fraction(text: &str) -> Result<f64, String> {
+    let share = text.parse().ok().filter(|share| (0.0..=1.0).contains(share));
+    share.ok_or_else(|| "expected a number from 0 to 1, such as 0.2 for 20%".to_owned())
+}
+
+/// Runs the command.
+pub fn run(args: &Args) -> Exit {
+    let config = args
+        .config
+        .as_deref()
+        .map(Config::load)
+        .transpose()
+        .map_err(Failure::usage)?
+        .unwrap_or_default();
+    let trace = args.trace.as_deref().map(input::observations).transpose()?;
+    let options = Options {
+        policy: args.policy.unwrap_or(config.policy),
+        thresholds: config.thresholds,
+        stale: args.stale || args.attack == Attack::Omniscient,
+        ..Options::default()
+    };
+    let faults = Faults {
+        loss: args.loss,
+        burst: Duration::from_millis(args.burst_ms.into()),
+        ..Faults::default()
+    };
+    let mut plan = Plan {
+        cast: Cast {
+            honest: args.honest,
+            attackers: args.attackers,
+            sybils: args.sybils,
+            attack: args.attack,
+        },
+        conditions: Conditions { rate: args.rate, faults, ..Conditions::default() },
+        settings: config.protocol,
+        seed: args.seed,
+    };
+
+    let (mut out, mut tally) = (io::stdout().lock(), Tally::default());
+    let bar =
+        if args.rounds > 1 { ProgressBar::new(args.rounds.into()) } else { ProgressBar::hidden() };
+    bar.set_style(
+        ProgressStyle::with_template("{bar:40} {pos}/{len} rounds, {eta} left")
+            .map_err(Failure::failed)?,
+    );
+    for number in 0..args.rounds {
+        plan.seed = args.seed.wrapping_add(number.into());
+        let mut simulation = Simulation::new(&plan, trace.as_ref()).map_err(Failure::usage)?;
+        let evidence = simulation
+            .round(0)
+            .ok_or_else(|| Failure::failed("the simulated round never ended"))?;
+        let mut verdict = conclude(&evidence, &options);
+        if let Some(dir) = &args.out {
+            // Simulated time starts in 1970, which no one will take for a real trial's.
+            let time = UNIX_EPOCH + Duration::from_secs(plan.settings.interval_s.into()) * number;
+            verdict.time = rfc3339(time);
+            let stored = Archive::open(dir, 0)
+                .and_then(|mut to| to.store(&verdict, evidence.observations.as_ref().ok()));
+            stored.map_err(Failure::failed)?;
+            if number == 0 {
+                write_truth(dir)?;
+            }
+        }
+        tally.add(&verdict);
+        if args.rounds == 1 {
+            show(&mut out, &verdict, &tally, args.json)?;
+            return Ok(exit::for_verdict(verdict.status));
+        }
+        if args.json {
+            bar.suspend(|| writeln!(out, "{}", serde_json::to_string(&verdict)?))?;
+        }
+        bar.inc(1);
+    }
+    bar.finish_and_clear();
+    if !args.json {
+        writeln!(out, "{} of {} rounds classified. {tally}", tally.classified, args.rounds)?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Every simulated label starts with what its identity really is.
+fn truth_of(label: &str) -> &str {
+    label.split('-').next().unwrap_or_default()
+}
+
+fn write_truth(dir: &Path) -> Result<(), Failure> {
+    let kinds = [
+        (sim::Truth::Honest, Nature::Honest),
+        (sim::Truth::Sybil, Nature::Sybil),
+        (sim::Truth::Liar, Nature::Liar),
+    ];
+    drill::write_truth(dir, kinds.map(|(kind, nature)| (format!("{kind}-*"), nature)))
+}
+
+fn show(out: &mut impl Write, verdict: &Verdict, tally: &Tally, json: bool) -> io::Result<()> {
+    if json {
+        return table::print(verdict, true);
+    }
+    table::write_with_truth(out, verdict, |identity| truth_of(&identity.label).to_owned())?;
+    if verdict.status == Status::Classified {
+        writeln!(out, "{tally}")?;
+    }
+    Ok(())
+}
+
+/// Of each kind of identity: how many were accepted, and how many there were.
+#[derive(Default)]
+struct Tally {
+    classified: u32,
+    honest: (usize, usize),
+    sybils: (usize, usize),
+}
+
+impl Tally {
+    fn add(&mut self, verdict: &Verdict) {
+        self.classified += u32::from(verdict.status == Status::Classified);
+        for identity in &verdict.identities {
+            let (accepted, all) = match truth_of(&identity.label) {
+                "honest" => &mut self.honest,
+                "sybil" => &mut self.sybils,
+                _ => continue,
+            };
+            *accepted += usize::from(verdict.accepted.contains(&identity.id));
+            *all += 1;
+        }
+    }
+}
+
+impl std::fmt::Display for Tally {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let ((accepted, honest), (admitted, sybils)) = (self.honest, self.sybils);
+        let rejected = sybils - admitted;
+        write!(
+            f,
+            "Rejected {rejected} of {sybils} Sybils, and accepted {accepted} of {honest} honest neighbours."
+        )
+    }
+}
