@@ -6,10 +6,11 @@ use std::time::Duration;
 
 use ed25519_dalek::SigningKey;
 use rand::Rng;
+use rand::seq::IteratorRandom;
 use rand_chacha::ChaCha12Rng;
 
 use super::chain::{Chain, Link, Purpose};
-use super::lead::{PASSES, TICK};
+use super::lead::{PASSES, TICK, stretched};
 use super::outbox::Outbox;
 use super::round::{Round, reports};
 use super::wire::{
@@ -20,8 +21,8 @@ use super::{Credentials, Id, Measurement, Payload, Time};
 
 /// The widest that HELLO-I's backoff grows, in ticks. It must fit well inside the idle time.
 const MAX_BACKOFF_TICKS: u32 = 6;
-/// HELLO-Is that one ACK can make us relay.
-const RELAYS_PER_ACK: usize = 4;
+/// How many of the nodes that hold a frame relay it at once, on average. More would collide.
+const RELAYERS: u32 = 3;
 /// A commitment first sent after this pass would leave its hearers too few passes to relay it.
 const LAST_PASS_TO_COMMIT: u8 = PASSES - 5;
 
@@ -34,8 +35,9 @@ pub struct Member {
     proofs: Chain<16>,
     hello: Payload,
     hellos_sent: u32,
-    /// How many ACKs have lacked each overheard HELLO-I.
-    unacknowledged: BTreeMap<Id, u8>,
+    joined: Time,
+    /// The overheard HELLO-Is that the latest ACK lacked.
+    unacknowledged: BTreeSet<Id>,
     /// Each identity's latest NEED, in case it has to be relayed.
     needs: BTreeMap<Seat, Payload>,
     /// Our COMMIT, and the pieces that open it.
@@ -74,7 +76,8 @@ impl Member {
             proofs,
             hello: Message { round: round.id, body: hello }.seal(&credentials.key),
             hellos_sent: 0,
-            unacknowledged: BTreeMap::new(),
+            joined: now,
+            unacknowledged: BTreeSet::new(),
             needs: BTreeMap::new(),
             report: None,
             commit_owed: None,
@@ -162,16 +165,18 @@ impl Member {
         start + window.mul_f32(self.rng.random())
     }
 
-    /// Whether to relay something that has been asked for `times` times in vain. About one node
-    /// relays at first and more each time, since we can't tell who else holds it.
-    fn volunteers(&mut self, times: u8, identities: usize) -> bool {
-        times >= 2 && self.rng.random_range(0..identities.max(1)) < 1 << (2 * (times - 2).min(8))
+    /// Whether to be one of the few who relay this time. We can't tell who else holds the frame.
+    fn volunteers(&mut self, round: &Round) -> bool {
+        let identities =
+            round.roster.as_ref().map_or(round.hellos.len(), |roster| roster.members().len());
+        self.rng.random_range(0..identities.max(1) as u32) < RELAYERS
     }
 
     fn ask_to_join(&mut self, now: Time) {
         if !self.answers.holds(&self.hello) {
             self.hellos_sent += 1;
-            let due = self.within(now, TICK * (2 * self.hellos_sent).min(MAX_BACKOFF_TICKS));
+            let window = TICK * (2 * self.hellos_sent).min(MAX_BACKOFF_TICKS);
+            let due = self.within(now, stretched(window, now.saturating_sub(self.joined)));
             self.answers.push(due, self.hello.clone());
         }
     }
@@ -184,23 +189,18 @@ impl Member {
             self.answers.remove(&self.hello);
         }
         self.relays.clear();
-        let me = self.id;
         let lacking = round
             .hellos
-            .iter()
-            .filter(|(id, _)| **id != me && !tags.contains(&ack_tag(id, sequence)));
-        let mut relayed = 0;
-        for (id, hello) in lacking {
-            let times = *self
-                .unacknowledged
-                .entry(*id)
-                .and_modify(|n| *n = n.saturating_add(1))
-                .or_insert(1);
-            if relayed < RELAYS_PER_ACK && self.volunteers(times, round.hellos.len()) {
-                relayed += 1;
-                let due = self.within(now, TICK / 2);
-                self.relays.push(due, hello.clone());
-            }
+            .keys()
+            .filter(|id| **id != self.id && !tags.contains(&ack_tag(id, sequence)));
+        let before = std::mem::replace(&mut self.unacknowledged, lacking.copied().collect());
+        // The first ACK to lack a HELLO-I may only have crossed it.
+        if self.volunteers(round)
+            && let Some(id) = self.unacknowledged.intersection(&before).choose(&mut self.rng)
+        {
+            let hello = round.hellos[id].clone();
+            let due = self.within(now, TICK / 2);
+            self.relays.push(due, hello);
         }
     }
 
@@ -221,8 +221,6 @@ impl Member {
 
     fn called(&mut self, now: Time, call: &Call, round: &Round) {
         let spacing = Duration::from_micros(call.spacing_us.into());
-        let identities =
-            round.roster.as_ref().map_or(round.hellos.len(), |roster| roster.members().len());
         self.relays.clear();
         for (rank, &called @ Called { seat, tag, unanswered }) in (0..).zip(&call.called) {
             let due = now + spacing * rank;
@@ -233,10 +231,9 @@ impl Member {
                 }
             } else if unanswered == 0 {
                 self.needs.remove(&seat);
-            } else if self.volunteers(unanswered, identities) {
+            } else if unanswered >= 2 && self.volunteers(round) {
                 // After its own answer has had its chance.
-                let due =
-                    self.within(due + spacing + Duration::from_millis(1), Duration::from_millis(5));
+                let due = self.within(due + spacing / 2, spacing / 2);
                 for frame in self.answer_of(seat, &call.stage, round) {
                     self.relays.push(due, frame);
                 }

@@ -20,12 +20,18 @@ use super::wire::{
 use super::{Credentials, Payload, Settings, Time};
 use crate::classify::Reason;
 
-/// The time between ACKs.
+/// The time between ACKs, at first.
 pub(super) const TICK: Duration = Duration::from_millis(25);
 /// How long to go on inviting while too few have joined, for neighbours that are just starting.
 const PATIENCE_WHEN_ALONE: Duration = Duration::from_secs(3);
 /// Nobody acknowledges END, so it is repeated.
 const END_COPIES: u8 = 5;
+
+/// Stretches one of Phase I's times to suit the round's age. A roster that is slow to fill means a
+/// crowded channel, on which short times would bring only collisions.
+pub(super) fn stretched(time: Duration, age: Duration) -> Duration {
+    time.mul_f64((age.as_secs_f64() / 0.9).clamp(1.0, 8.0))
+}
 
 /// The initiator's frames that wait to be sent, and how long to wait once they have been.
 struct Voice {
@@ -159,7 +165,8 @@ impl Lead {
     }
 
     fn gather(&mut self, now: Time, age: Duration, quiet: Duration, round: &Round) {
-        let idle = Duration::from_millis(self.settings.idle_ms.into());
+        let idle = stretched(Duration::from_millis(self.settings.idle_ms.into()), age)
+            .min(self.settings.join_timeout() / 2);
         if quiet >= idle && round.hellos.len() < MIN_IDENTITIES {
             self.end(Ending::TooFewIdentities);
         } else if quiet >= idle {
@@ -175,7 +182,7 @@ impl Lead {
             }
             let sequence = self.voice.next_sequence();
             let tags = round.hellos.keys().map(|id| ack_tag(id, sequence)).collect();
-            self.voice.say(Body::Ack { sequence, tags }, TICK);
+            self.voice.say(Body::Ack { sequence, tags }, stretched(TICK, age));
         }
     }
 

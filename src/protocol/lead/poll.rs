@@ -122,7 +122,12 @@ impl Poll {
 
     /// How long those called may still take, once their CALL has left.
     fn time_to_answer(&self, round: &Round) -> Duration {
-        self.deadline + self.answer_airtime(round, 1) * self.called.len() as u32
+        self.deadline + self.allowance(round) * self.called.len() as u32
+    }
+
+    /// The time allowed for one answer. From the third pass there is room for relays after it.
+    fn allowance(&self, round: &Round) -> Duration {
+        self.answer_airtime(round, 1) * if self.pass < 2 || self.pacing { 1 } else { 3 }
     }
 
     fn accept(&mut self, seat: Seat) {
@@ -225,7 +230,8 @@ impl Poll {
         let sequence = voice.next_sequence();
         let ids: Vec<_> = round.hellos.keys().collect();
         // Answers collide if they are spaced for a faster rate than their adapters use.
-        let spacing = self.answer_airtime(round, if self.pass == 0 { 6 } else { 1 });
+        let spacing =
+            if self.pass == 0 { self.answer_airtime(round, 6) } else { self.allowance(round) };
         self.called = if self.pacing {
             let everyone = self.waiting.union(&self.answered);
             let others = everyone.filter(|seat| *ids[seat.index()] != round.request.initiator);
@@ -233,7 +239,7 @@ impl Poll {
             let start = sequence as usize * PACEMAKERS % others.len().max(1);
             others.iter().cycle().skip(start).take(PACEMAKERS.min(others.len())).copied().collect()
         } else {
-            let at_once = LONGEST_ANSWERS.div_duration_f32(self.answer_airtime(round, 1)) as usize;
+            let at_once = LONGEST_ANSWERS.div_duration_f32(self.allowance(round)) as usize;
             self.to_call.drain(..at_once.clamp(1, MAX_CALLED).min(self.to_call.len())).collect()
         };
         let called = self.called.iter().map(|&seat| {

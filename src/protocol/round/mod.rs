@@ -10,6 +10,8 @@ mod outcome;
 mod probes;
 pub(super) mod reports;
 mod roster;
+#[cfg(test)]
+mod vectors;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
