@@ -26,6 +26,10 @@ impl Dbm {
         f32::from(self.0.get()) / 100.0
     }
 
+    pub(super) fn hundredths(self) -> i16 {
+        self.0.get()
+    }
+
     /// The nearest whole value that [`Dbm::from_whole`] takes.
     pub fn whole(self) -> i8 {
         ((self.0.get() - 50) / 100).clamp(-127, -1) as i8

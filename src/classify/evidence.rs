@@ -1,6 +1,8 @@
 //! From what a node collected in a live round to its verdict.
 
-use super::{Observations, Options, Reason, Rejection, Timing, Verdict, classify};
+use std::collections::BTreeMap;
+
+use super::{Observations, Options, Reason, Rejection, Timing, Verdict, attendance, classify};
 
 /// What a node holds when a round ends.
 #[derive(Clone, Debug)]
@@ -38,14 +40,34 @@ pub struct Member {
 
 /// Classifies a round's evidence.
 pub fn conclude(evidence: &Evidence, options: &Options) -> Verdict {
-    let none = |reason| Verdict::without_classification(&evidence.me, options, reason);
-    let mut verdict = match &evidence.observations {
-        Ok(matrix) => {
-            classify(matrix, &evidence.me, options).unwrap_or_else(|_| none(Reason::RssiAbsent))
+    let matrix = evidence.observations.as_ref().map_err(|&reason| reason);
+    let mut verdict = matrix
+        .and_then(|matrix| judge(evidence, matrix, options).ok_or(Reason::RssiAbsent))
+        .unwrap_or_else(|reason| Verdict::without_classification(&evidence.me, options, reason));
+    let members: BTreeMap<_, _> = evidence.members.iter().map(|m| (&m.id, m)).collect();
+    for identity in &mut verdict.identities {
+        if let Some(member) = members.get(&identity.id) {
+            identity.label.clone_from(&member.label);
+            identity.address.clone_from(&member.address);
         }
-        Err(reason) => none(*reason),
-    };
+    }
     verdict.round = Some(evidence.round.clone());
     verdict.timing_ms = evidence.timing;
     verdict
+}
+
+/// Classifies with those who broke the protocol excluded. `None` if we have no column.
+fn judge(evidence: &Evidence, matrix: &Observations, options: &Options) -> Option<Verdict> {
+    let me = matrix.observers().iter().position(|name| *name == evidence.me)?;
+    let mut options = options.clone();
+    for member in &evidence.members {
+        // With no slots at all it would pass for a fixed sensor.
+        let absent = (matrix.probes(&member.id).len() == 0).then_some(Rejection::Late);
+        options.excluded.extend(member.fault.or(absent).map(|fault| (member.id.clone(), fault)));
+    }
+    for name in attendance::late(matrix, me, evidence.max_missed, &options) {
+        // One that fell silent has no report either, and being late is the cause of that.
+        options.excluded.insert(name.to_owned(), Rejection::Late);
+    }
+    classify(matrix, &evidence.me, &options).ok()
 }

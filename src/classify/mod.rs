@@ -1,14 +1,21 @@
 //! Observation matrix in, classification out. Everything here is a pure function.
 
+mod attendance;
 pub(crate) mod csv;
 mod dbm;
 mod evidence;
 #[doc(hidden)]
 pub mod freshness;
+mod groups;
+mod links;
 mod observations;
 mod options;
+mod outcome;
+mod paper;
+mod signalprint;
 mod text;
 mod verdict;
+mod vote;
 
 pub use csv::CsvError;
 pub use dbm::Dbm;
@@ -18,7 +25,9 @@ pub use observations::Observations;
 pub use options::{Options, Policy, Thresholds};
 #[doc(hidden)]
 pub use text::printable;
-pub use verdict::{Decision, Freshness, Identity, Reason, Rejection, Status, Timing, Verdict};
+pub use verdict::{
+    Decision, Freshness, Identity, Nearest, Reason, Rejection, Status, Timing, Verdict,
+};
 
 /// Input that cannot be classified.
 #[derive(Debug, thiserror::Error)]
@@ -46,8 +55,14 @@ pub fn classify(
     me: &str,
     options: &Options,
 ) -> Result<Verdict, Error> {
-    if !observations.observers().iter().any(|name| name == me) {
-        return Err(Error::UnknownSelf(me.to_owned()));
-    }
-    Ok(Verdict::without_classification(me, options, Reason::TooFewNeighbours))
+    let column = observations.observers().iter().position(|name| name == me);
+    let column = column.ok_or_else(|| Error::UnknownSelf(me.to_owned()))?;
+    let verdict = links::Links::new(observations, column, options).and_then(|links| {
+        let outcome = match options.policy {
+            Policy::Vote => vote::decide(&links, options),
+            policy => paper::decide(&links, policy, &options.thresholds),
+        };
+        Ok(outcome.ok_or(Reason::TooFewNeighbours)?.verdict(&links, me, options))
+    });
+    Ok(verdict.unwrap_or_else(|reason| Verdict::without_classification(me, options, reason)))
 }

@@ -56,7 +56,7 @@ impl Default for Thresholds {
     fn default() -> Self {
         Self {
             min_probes: 4,
-            sigmas: 3.0,
+            sigmas: 2.4,
             noise_floor_db: 0.7,
             motion_ratio: 2.2,
             motion_max_db: 4.0,

@@ -30,6 +30,12 @@ pub struct Verdict {
     pub accepted: Vec<String>,
     /// Every other identity in the round.
     pub identities: Vec<Identity>,
+    /// The observers whose reports decided: the jury of `vote`, or the paper's receiver set.
+    #[serde(default)]
+    pub receivers: Vec<String>,
+    /// The observers whose reports contradict the rest. One can still be a radio of its own.
+    #[serde(default)]
+    pub contradicting: Vec<String>,
     /// How long each phase took.
     pub timing_ms: Timing,
     /// The thresholds in force.
@@ -66,6 +72,8 @@ impl Verdict {
             freshness: if options.stale { Freshness::Stale } else { Freshness::Fresh },
             accepted: Vec::new(),
             identities: Vec::new(),
+            receivers: Vec::new(),
+            contradicting: Vec::new(),
             timing_ms: Timing::default(),
             thresholds: options.thresholds.clone(),
             time: None,
@@ -93,6 +101,31 @@ pub struct Identity {
     /// The IP or MAC address that it signed for. Nothing proves that the address is its own.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub address: Option<String>,
+    /// How many of its probes this node heard.
+    #[serde(default)]
+    pub probes_heard: u32,
+    /// The mean RSSI of those probes, in dBm.
+    #[serde(default)]
+    pub rssi_dbm: Option<f64>,
+    /// Their standard deviation, in dB.
+    #[serde(default)]
+    pub spread_db: Option<f64>,
+    /// How many of the `receivers` heard it, leaving out its own radio.
+    #[serde(default)]
+    pub witnesses: u32,
+    /// The identity whose signalprint is most like its own.
+    #[serde(default)]
+    pub nearest: Option<Nearest>,
+}
+
+/// The identity most like another.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Nearest {
+    /// Its public key in hex, or its name in a CSV file.
+    pub id: String,
+    /// The signalprint distance between the two, in dB, scaled to four receivers.
+    pub distance_db: f64,
 }
 
 impl Identity {
@@ -104,6 +137,11 @@ impl Identity {
             reason,
             group: None,
             address: None,
+            probes_heard: 0,
+            rssi_dbm: None,
+            spread_db: None,
+            witnesses: 0,
+            nearest: None,
         }
     }
 }

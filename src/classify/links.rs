@@ -1,0 +1,273 @@
+//! The matrix reduced to a few numbers for each link, which is all that the policies read.
+//!
+//! Nodes are numbered in an order that follows from the values alone, and sums are exact, so
+//! nothing downstream can depend on names or on the order of rows and columns. The order depends on
+//! our own column, which an attacker doesn't know, so a prefix of it is a fair sample.
+
+use std::collections::BTreeMap;
+
+use super::{Dbm, Observations, Options, Reason, Rejection};
+
+/// Probes beyond this many don't make a mean more certain: rounding and drift don't average out.
+const USEFUL_PROBES: f32 = 16.0;
+
+/// What one observer heard of one identity.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Link {
+    /// The mean RSSI in dBm, or NaN if too few probes were heard.
+    pub mean: f32,
+    /// How much stronger the observer heard each probe than we did, on average, or NaN. Transmit
+    /// power cancels out of it, even when it changes on every probe.
+    pub offset: f32,
+    /// The standard deviation of the RSSI or, if that is less, of the offset. The first is free of
+    /// a passer-by on our own link, and the second of changes in power.
+    pub spread: f32,
+    /// The standard error of the offset for each decibel of spread.
+    pub error: f32,
+}
+
+impl Link {
+    const UNHEARD: Self = Self { mean: f32::NAN, offset: f32::NAN, spread: f32::NAN, error: 0.0 };
+
+    pub(super) fn heard(&self) -> bool {
+        !self.offset.is_nan()
+    }
+}
+
+/// An identity or a fixed sensor.
+#[derive(Debug)]
+pub(super) struct Node<'a> {
+    pub name: &'a str,
+    /// It never transmits, and so counts as a radio of its own.
+    pub sensor: bool,
+    pub excluded: Option<Rejection>,
+    /// How many of its probes we heard.
+    pub probes: u32,
+    /// Our own link to it. This has a mean if we heard any probe at all.
+    pub ours: Link,
+    /// Its link to each node. Empty if it is excluded, or its report is missing or stuck.
+    pub report: Vec<Link>,
+    /// The weakest mean in its report.
+    pub weakest: f32,
+}
+
+impl Node<'_> {
+    pub(super) fn observes(&self) -> bool {
+        !self.report.is_empty()
+    }
+}
+
+/// Everyone but the classifying node.
+#[derive(Debug)]
+pub(super) struct Links<'a> {
+    pub nodes: Vec<Node<'a>>,
+    /// A digest of our own column, to seed whatever an attacker must not foresee.
+    pub secret: u64,
+}
+
+impl<'a> Links<'a> {
+    /// The links as the observer in column `me` sees them, or why its own values are of no use.
+    pub(super) fn new(
+        matrix: &'a Observations,
+        me: usize,
+        options: &'a Options,
+    ) -> Result<Self, Reason> {
+        let observers = matrix.observers();
+        let digests = Digests::new(matrix, me);
+        match digests.columns[me] {
+            ours if ours.is_stuck() => return Err(Reason::RssiStuck),
+            ours if ours.senders == 0 && digests.columns.iter().any(|c| c.senders > 0) => {
+                return Err(Reason::RssiAbsent);
+            }
+            _ => {}
+        }
+        let mut columns: BTreeMap<&str, Option<usize>> = matrix
+            .transmitters()
+            .chain(options.excluded.keys().map(String::as_str))
+            .map(|name| (name, None))
+            .collect();
+        columns.extend(observers.iter().enumerate().map(|(c, name)| (name.as_str(), Some(c))));
+        columns.remove(observers[me].as_str());
+        let mut order: Vec<(&str, Option<usize>)> = columns.into_iter().collect();
+        let secret = digests.columns[me].hash;
+        order.sort_by_cached_key(|&(name, column)| {
+            let sent = digests.rows.get(name).copied().unwrap_or(0);
+            mix(mix(secret ^ sent) ^ column.map_or(0, |c| digests.columns[c].hash))
+        });
+
+        let node = |&(name, column): &(&'a str, Option<usize>)| {
+            let excluded = options.excluded.get(name).copied();
+            let usable =
+                |c: usize| digests.columns[c].senders > 0 && !digests.columns[c].is_stuck();
+            let observes = excluded.is_none() && column.is_some_and(usable);
+            Node {
+                name,
+                sensor: excluded.is_none() && matrix.probes(name).len() == 0,
+                excluded,
+                probes: 0,
+                ours: Link::UNHEARD,
+                report: vec![Link::UNHEARD; if observes { order.len() } else { 0 }],
+                weakest: f32::INFINITY,
+            }
+        };
+        let mut nodes: Vec<Node> = order.iter().map(node).collect();
+        let min_probes = f64::from(options.thresholds.min_probes.max(1));
+        for (sender, &(name, _)) in order.iter().enumerate() {
+            let (rssi, offsets) = sum_probes(matrix, name, me);
+            let ours = rssi.at(me);
+            nodes[sender].probes = ours.count as u32;
+            nodes[sender].ours = link(ours, offsets.at(me), ours, 1.0);
+            nodes[sender].ours.spread = ours.spread();
+            for (observer, (node, &(_, column))) in nodes.iter_mut().zip(&order).enumerate() {
+                // A radio can't hear itself, whatever it says.
+                let Some(c) = column.filter(|_| node.observes() && observer != sender) else {
+                    continue;
+                };
+                node.report[sender] = link(rssi.at(c), offsets.at(c), ours, min_probes);
+                node.weakest = node.weakest.min(node.report[sender].mean);
+            }
+        }
+        Ok(Self { nodes, secret })
+    }
+}
+
+fn link(rssi: Moments, offsets: Moments, ours: Moments, min_probes: f64) -> Link {
+    let mean = if rssi.count >= min_probes { rssi.mean() } else { f32::NAN };
+    let paired = offsets.count >= min_probes.min(ours.count).max(1.0);
+    let (offset, spread, count) = match paired {
+        true => (offsets.mean(), rssi.spread().min(offsets.spread()), offsets.count),
+        false => (mean - ours.mean(), rssi.spread(), rssi.count),
+    };
+    // An identity that we barely heard must not be so vague as to resemble everyone.
+    let count = (count as f32).clamp(4.0, USEFUL_PROBES);
+    Link { mean, offset, spread, error: count.sqrt().recip() }
+}
+
+/// The count, sum and sum of squares of some values in hundredths of a decibel. They are whole
+/// numbers, which an `f64` adds exactly.
+#[derive(Clone, Copy)]
+struct Moments {
+    count: f64,
+    sum: f64,
+    squares: f64,
+}
+
+impl Moments {
+    /// NaN if there are no values.
+    fn mean(self) -> f32 {
+        self.sum as f32 / (self.count as f32 * 100.0)
+    }
+
+    fn spread(self) -> f32 {
+        let excess = (self.count * self.squares - self.sum * self.sum).max(0.0);
+        (excess as f32 / (self.count * (self.count - 1.0)).max(1.0) as f32).sqrt() * 0.01
+    }
+}
+
+/// [`Moments`] for each column, laid out so that adding a row vectorises.
+struct Sums([Vec<f64>; 3]);
+
+impl Sums {
+    fn new(columns: usize) -> Self {
+        Self(std::array::from_fn(|_| vec![0.0; columns]))
+    }
+
+    /// Adds each value that was heard, less `reference`.
+    fn add(&mut self, row: &[Option<Dbm>], reference: i16) {
+        let [counts, sums, squares] = &mut self.0;
+        for (((count, sum), square), &cell) in counts.iter_mut().zip(sums).zip(squares).zip(row) {
+            let value = hundredths(cell);
+            let heard = i16::from(value != 0);
+            let value = f64::from(value.wrapping_sub(reference).wrapping_mul(heard));
+            *count += f64::from(heard);
+            *sum += value;
+            *square += value * value;
+        }
+    }
+
+    fn at(&self, column: usize) -> Moments {
+        let [counts, sums, squares] = &self.0;
+        Moments { count: counts[column], sum: sums[column], squares: squares[column] }
+    }
+}
+
+/// The sums of a transmitter's RSSIs, and of their offsets from those in column `me`.
+fn sum_probes(matrix: &Observations, transmitter: &str, me: usize) -> (Sums, Sums) {
+    let columns = matrix.observers().len();
+    let (mut rssi, mut offsets) = (Sums::new(columns), Sums::new(columns));
+    for row in matrix.probes(transmitter) {
+        rssi.add(row, 0);
+        if row[me].is_some() {
+            offsets.add(row, hundredths(row[me]));
+        }
+    }
+    (rssi, offsets)
+}
+
+/// Zero if unheard, which no RSSI is.
+fn hundredths(cell: Option<Dbm>) -> i16 {
+    cell.map_or(0, Dbm::hundredths)
+}
+
+/// Hashes of each transmitter's rows and each observer's column that ignore order and names.
+struct Digests<'a> {
+    rows: BTreeMap<&'a str, u64>,
+    columns: Vec<Column>,
+}
+
+#[derive(Clone, Copy)]
+struct Column {
+    hash: u64,
+    /// How many transmitters it heard, and the range of its values.
+    senders: u32,
+    low: i16,
+    high: i16,
+}
+
+impl Column {
+    fn is_stuck(self) -> bool {
+        self.senders > 1 && self.low == self.high
+    }
+}
+
+impl<'a> Digests<'a> {
+    fn new(matrix: &'a Observations, me: usize) -> Self {
+        let width = matrix.observers().len();
+        let mut columns = vec![Column { hash: 0, senders: 0, low: 0, high: i16::MIN }; width];
+        let mut rows = BTreeMap::new();
+        for name in matrix.transmitters().filter(|&name| name != matrix.observers()[me]) {
+            let (mut sums, mut lows) = (vec![0_i16; width], vec![0_i16; width]);
+            let mut highs = vec![i16::MIN; width];
+            for row in matrix.probes(name) {
+                let cells = sums.iter_mut().zip(&mut lows).zip(&mut highs).zip(row);
+                for (((sum, low), high), &cell) in cells {
+                    let value = hundredths(cell);
+                    *sum = sum.wrapping_add(value);
+                    *low = value.min(*low);
+                    *high = if value == 0 { *high } else { value.max(*high) };
+                }
+            }
+            let digest = |c: usize| {
+                [sums[c], lows[c], highs[c]].iter().fold(0, |all, &v| all << 16 | v as u16 as u64)
+            };
+            let (ours, mut sent) = (mix(digest(me)), 0_u64);
+            for (c, column) in columns.iter_mut().enumerate() {
+                let hash = mix(ours ^ digest(c));
+                sent = sent.wrapping_add(hash);
+                column.hash = column.hash.wrapping_add(hash);
+                column.senders += u32::from(lows[c] != 0);
+                column.low = column.low.min(lows[c]);
+                column.high = column.high.max(highs[c]);
+            }
+            rows.insert(name, sent);
+        }
+        Self { rows, columns }
+    }
+}
+
+/// The finaliser of SplitMix64. It only has to shuffle: the secret is in its input.
+fn mix(x: u64) -> u64 {
+    let x = (x ^ x >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let x = (x ^ x >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    x ^ x >> 31
+}

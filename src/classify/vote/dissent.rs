@@ -1,0 +1,48 @@
+//! Which observers contradict a jury. This explains a verdict and plays no part in reaching it.
+
+use super::jury::Jury;
+use crate::classify::Rejection;
+use crate::classify::groups::Groups;
+use crate::classify::links::Link;
+
+/// How many times its tolerance a report must be off, so that noise is no excuse.
+const GROSSLY: f32 = 3.0;
+/// Accepted identities whose pairs are sampled.
+const SAMPLE: usize = 12;
+
+/// The observers that split a group of Sybils, merge most of the accepted identities, or call one
+/// of those wildly unsteady.
+pub(super) fn contradicting(
+    jury: &Jury,
+    reasons: &[Option<Rejection>],
+    groups: &Groups,
+) -> Vec<usize> {
+    let (nodes, noise) = (&jury.links.nodes, jury.noise);
+    let all = 0..nodes.len();
+    let accepted: Vec<usize> = all.clone().filter(|&n| reasons[n].is_none()).collect();
+    // Each Sybil with the one before it, since an observer may not hear a group's first member.
+    let mut last = vec![None; nodes.len()];
+    let siblings: Vec<(usize, usize)> = (all.clone())
+        .filter(|&n| reasons[n] == Some(Rejection::Sybil))
+        .filter_map(|n| Some((last[groups.of(n)?].replace(n)?, n)))
+        .collect();
+    let sample = &accepted[..accepted.len().min(SAMPLE)];
+    let strangers: Vec<(usize, usize)> =
+        (0..sample.len()).flat_map(|b| (0..b).map(move |a| (sample[a], sample[b]))).collect();
+
+    let contradicts = |report: &[Link]| {
+        // In tolerances, and NaN unless both were heard.
+        let gap = |&(a, b): &(usize, usize)| {
+            let links = [&report[a], &report[b], &nodes[a].ours, &nodes[b].ours];
+            let tolerance: f32 = links.map(|link| noise.reach_db(link)).iter().sum();
+            (report[a].offset - report[b].offset).abs() / tolerance
+        };
+        let merged = strangers.iter().filter(|pair| gap(pair) <= 1.0).count();
+        let unsteady =
+            |&n: &usize| report[n].heard() && report[n].spread > GROSSLY * noise.limit_db;
+        siblings.iter().any(|pair| gap(pair) > GROSSLY)
+            || (merged >= 10 && 4 * merged > 3 * strangers.len())
+            || accepted.iter().any(unsteady)
+    };
+    all.filter(|&n| nodes[n].observes() && contradicts(&nodes[n].report)).collect()
+}
