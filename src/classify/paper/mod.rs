@@ -13,28 +13,14 @@ use self::view::{Class, Signalprints};
 use super::groups::Groups;
 use super::links::Links;
 use super::outcome::Outcome;
-use super::{Policy, Rejection, Thresholds};
+use super::{Observations, Options, Policy, Rejection, Thresholds};
 
 /// Receivers in a set, besides us.
 const RECEIVERS: usize = 3;
 
 /// `None` if no receiver set of the full size can be formed.
 pub(super) fn decide(links: &Links, policy: Policy, thresholds: &Thresholds) -> Option<Outcome> {
-    let filtered: Vec<Option<Rejection>> = (links.nodes.iter())
-        .map(|node| match node.probes >= thresholds.min_probes.max(1) {
-            false => Some(Rejection::TooFewObservations),
-            true => {
-                (f64::from(node.ours.spread) > thresholds.motion_db).then_some(Rejection::Moving)
-            }
-        })
-        .collect();
-    let nodes = 0..links.nodes.len();
-    let still: Vec<usize> = nodes.clone().filter(|&n| filtered[n].is_none()).collect();
-    let can_receive =
-        |&n: &usize| links.nodes[n].observes() && (filtered[n].is_none() || links.nodes[n].sensor);
-    let observers = nodes.clone().filter(can_receive).collect();
-    let paper = Paper { links, thresholds, still, observers };
-
+    let paper = Paper::new(links, thresholds);
     let (sets, pair_views) = paper.receiver_sets();
     let chosen = match policy {
         Policy::MaxSybil => sets.iter().max_by_key(|set| sybils(&paper.prints(set).view()).len()),
@@ -45,28 +31,57 @@ pub(super) fn decide(links: &Links, policy: Policy, thresholds: &Thresholds) -> 
     let reason = |n: usize| match view[n] {
         Class::NonSybil => None,
         Class::Sybil(_) => Some(Rejection::Sybil),
-        Class::Unknown => filtered[n].or(Some(Rejection::TooFewObservations)),
+        Class::Unknown => paper.filtered[n].or(Some(Rejection::TooFewObservations)),
     };
     let pairs = sybils(&view);
     let contradicts = |&n: &usize| 2 * paper.mismatches(n, &pairs) > pairs.len();
     Some(Outcome {
-        reasons: nodes.map(reason).collect(),
+        reasons: (0..view.len()).map(reason).collect(),
         groups: Groups::connect(view.len(), |a, b| prints.same(a, b)),
         receivers: chosen.clone(),
         contradicting: paper.observers.iter().copied().filter(contradicts).collect(),
     })
 }
 
+/// The receiver sets that Algorithm 1 builds for the observer `me`, by name and without `me`.
+pub fn receiver_sets(matrix: &Observations, me: &str, options: &Options) -> Vec<Vec<String>> {
+    let column = matrix.observers().iter().position(|name| name == me);
+    let Some(Ok(links)) = column.map(|column| Links::new(matrix, column, options)) else {
+        return Vec::new();
+    };
+    let names = |set: &Vec<usize>| set.iter().map(|&n| links.nodes[n].name.to_owned()).collect();
+    Paper::new(&links, &options.thresholds).receiver_sets().0.iter().map(names).collect()
+}
+
 struct Paper<'a> {
     links: &'a Links<'a>,
     thresholds: &'a Thresholds,
+    /// Why the motion filter rejects each node, if it does.
+    filtered: Vec<Option<Rejection>>,
     /// The identities that passed the motion filter.
     still: Vec<usize>,
     /// The nodes that may be receivers.
     observers: Vec<usize>,
 }
 
-impl Paper<'_> {
+impl<'a> Paper<'a> {
+    fn new(links: &'a Links<'a>, thresholds: &'a Thresholds) -> Self {
+        let filtered: Vec<Option<Rejection>> = (links.nodes.iter())
+            .map(|node| match node.probes >= thresholds.min_probes.max(1) {
+                false => Some(Rejection::TooFewObservations),
+                true => (f64::from(node.ours.spread) > thresholds.motion_db)
+                    .then_some(Rejection::Moving),
+            })
+            .collect();
+        let nodes = 0..links.nodes.len();
+        let still: Vec<usize> = nodes.clone().filter(|&n| filtered[n].is_none()).collect();
+        let can_receive = |&n: &usize| {
+            links.nodes[n].observes() && (filtered[n].is_none() || links.nodes[n].sensor)
+        };
+        let observers = nodes.filter(can_receive).collect();
+        Self { links, thresholds, filtered, still, observers }
+    }
+
     fn prints(&self, receivers: &[usize]) -> Signalprints<'_> {
         Signalprints::new(self.links, &self.still, receivers, self.thresholds.distance_db)
     }
