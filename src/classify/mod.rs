@@ -12,6 +12,7 @@ mod observations;
 mod options;
 mod outcome;
 mod paper;
+pub(crate) mod shown;
 mod signalprint;
 mod text;
 mod verdict;
@@ -23,6 +24,8 @@ pub use dbm::Dbm;
 pub use evidence::{Evidence, Member, conclude};
 pub use observations::Observations;
 pub use options::{Options, Policy, Thresholds};
+#[doc(hidden)]
+pub use paper::receiver_sets;
 #[doc(hidden)]
 pub use text::printable;
 pub use verdict::{

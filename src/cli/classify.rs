@@ -1,12 +1,13 @@
 //! `masond classify`: the classifier alone, on a matrix from a file.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use super::exit::{self, Exit};
+use super::exit::{self, Exit, Failure};
 use super::{input, table};
 use crate::classify::csv::names::folded;
 use crate::classify::csv::quoted;
-use crate::classify::{Options, Policy, classify};
+use crate::classify::{Observations, Options, Policy, Verdict, classify};
+use crate::daemon::config::Config;
 
 /// Classify the identities in a CSV file of signal strengths.
 #[derive(Debug, clap::Args)]
@@ -22,9 +23,8 @@ pub struct Args {
     /// The observer that classifies: the only one whose values are trusted.
     #[arg(long = "self", value_name = "ID", allow_hyphen_values = true)]
     me: String,
-    /// How true reports are separated from lies [default: vote].
-    #[arg(long, value_enum)]
-    policy: Option<Policy>,
+    #[command(flatten)]
+    choice: Choice,
     /// Be cautious, because an attacker may know what this observer measured.
     #[arg(long)]
     stale: bool,
@@ -33,16 +33,54 @@ pub struct Args {
     json: bool,
 }
 
+/// The flags that choose a policy and thresholds.
+#[derive(Debug, clap::Args)]
+pub(super) struct Choice {
+    /// How true reports are separated from lies [default: vote, or what stored verdicts used].
+    #[arg(long, value_enum)]
+    policy: Option<Policy>,
+    /// Take the policy and the thresholds from this config file.
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
 /// Runs the command.
 pub fn run(args: &Args) -> Exit {
-    let mut options = Options::default();
-    options.policy = args.policy.unwrap_or(options.policy);
-    options.stale = args.stale;
-    let observations = input::observations(&args.file)?;
-    let me = observer(observations.observers(), &args.me).map_err(|e| input::bad(&args.file, e))?;
-    let verdict = classify(&observations, me, &options).map_err(|e| input::bad(&args.file, e))?;
+    let (_, verdict) = args.choice.classify(&args.file, &args.me, args.stale)?;
     table::print(&verdict, args.json)?;
     Ok(exit::for_verdict(verdict.status))
+}
+
+impl Choice {
+    pub(super) fn is_made(&self) -> bool {
+        self.policy.is_some() || self.config.is_some()
+    }
+
+    /// `options`, overridden by the config file, and that by the flag.
+    pub(super) fn over(&self, mut options: Options) -> Result<Options, Failure> {
+        if let Some(path) = &self.config {
+            let Options { policy, thresholds, .. } = options;
+            let config = Config { policy, thresholds, ..Config::default() };
+            let config = config.overridden_by(path).map_err(Failure::usage)?;
+            (options.policy, options.thresholds) = (config.policy, config.thresholds);
+        }
+        options.policy = self.policy.unwrap_or(options.policy);
+        Ok(options)
+    }
+
+    /// Reads the matrix in `path`, and classifies it as the observer `me`.
+    pub(super) fn classify(
+        &self,
+        path: &Path,
+        me: &str,
+        stale: bool,
+    ) -> Result<(Observations, Verdict), Failure> {
+        let options = self.over(Options { stale, ..Options::default() })?;
+        let matrix = input::observations(path)?;
+        let me = observer(matrix.observers(), me).map_err(|cause| input::bad(path, cause))?;
+        let verdict = classify(&matrix, me, &options).map_err(|error| input::bad(path, error))?;
+        Ok((matrix, verdict))
+    }
 }
 
 /// The observer that `wanted` names, in any letter case.

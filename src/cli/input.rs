@@ -1,14 +1,14 @@
 //! Reads the tables that people hand to a command.
 
 use std::fmt::Display;
-use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, IsTerminal, Read, Write};
 use std::path::Path;
 
 use super::exit::Failure;
 use crate::classify::csv::decode::decode;
 use crate::classify::csv::{CsvError, MAX_BYTES};
 use crate::classify::{Observations, printable};
+use crate::trial::files;
 
 /// Reads an observation matrix from a file, or from standard input for `-`.
 pub fn observations(path: &Path) -> Result<Observations, Failure> {
@@ -49,18 +49,13 @@ fn name(path: &Path) -> String {
 
 /// Stops one byte past the limit, so that an endless stream is refused too.
 fn read(path: &Path) -> io::Result<Vec<u8>> {
-    let limit = MAX_BYTES as u64;
-    let mut bytes = Vec::new();
-    if path == "-" {
-        io::stdin().lock().take(limit + 1).read_to_end(&mut bytes)?;
-    } else {
-        let file = File::open(path)?;
-        let length = file.metadata()?.len();
-        if length > limit {
-            return Err(io::Error::other(CsvError::too_large()));
-        }
-        bytes.reserve_exact(length as usize + 1);
-        file.take(limit + 1).read_to_end(&mut bytes)?;
+    if path != "-" {
+        return files::read(path);
     }
+    if io::stdin().is_terminal() {
+        note("reading standard input, since no file was named; end it with Ctrl-D");
+    }
+    let mut bytes = Vec::new();
+    io::stdin().lock().take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     Ok(bytes)
 }

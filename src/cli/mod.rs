@@ -4,11 +4,13 @@ mod check_config;
 mod classify;
 mod doctor;
 mod drill;
+mod evaluate;
 pub mod exit;
 pub mod input;
 mod inspect;
 mod manual;
 mod replay;
+mod report;
 mod run;
 mod schema;
 mod setup;
@@ -36,6 +38,8 @@ struct Cli {
 enum Command {
     Simulate(simulate::Args),
     Classify(classify::Args),
+    Evaluate(evaluate::Args),
+    Report(report::Args),
     Inspect(inspect::Args),
     Replay(replay::Args),
     Setup(setup::Args),
@@ -54,6 +58,8 @@ pub fn main() -> ExitCode {
     exit::report(match cli.command {
         Some(Command::Simulate(args)) => simulate::run(&args),
         Some(Command::Classify(args)) => classify::run(&args),
+        Some(Command::Evaluate(args)) => evaluate::run(&args),
+        Some(Command::Report(args)) => report::run(&args),
         Some(Command::Inspect(args)) => inspect::run(&args),
         Some(Command::Setup(args)) => setup::run(args),
         Some(Command::Doctor(args)) => doctor::run(&args),

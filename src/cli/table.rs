@@ -4,10 +4,18 @@ use std::io::{self, BufWriter, Write};
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
+use crate::classify::shown::{Column, EVIDENCE, WHO, in_order, name_of, short_id};
 use crate::classify::{Identity, Status, Verdict, printable};
 
 /// The widest that a cell may be, in terminal columns.
 const MAX_WIDTH: usize = 40;
+
+const LABEL: Column = ("Identity", |i, _| Some(name_of(i).to_owned()));
+const DECISION: [Column; 3] = [
+    ("Verdict", |i, _| Some(i.verdict.to_string())),
+    ("Reason", |i, _| i.reason.map(|reason| reason.to_string())),
+    ("Group", |i, _| i.group.map(|group| group.to_string())),
+];
 
 /// Prints a verdict to standard output, as JSON or as a table.
 pub fn print(verdict: &Verdict, json: bool) -> io::Result<()> {
@@ -32,24 +40,15 @@ pub fn write_with_truth<T: ToString>(
     verdict: &Verdict,
     truth: impl Fn(&Identity) -> T,
 ) -> io::Result<()> {
-    let mut identities: Vec<_> = verdict.identities.iter().collect();
-    // Shorter labels first, which puts `x9` before `x10`.
-    identities.sort_by_key(|i| (i.reason, i.group, i.label.len(), &i.label, &i.id));
-    let column = |title, cell: &dyn Fn(&Identity) -> Option<String>| Column {
-        title,
-        cells: identities.iter().map(|identity| cell(identity).unwrap_or_default()).collect(),
+    let columns = [&[LABEL][..], &WHO, &DECISION, &EVIDENCE].concat();
+    let titles = columns.iter().map(|(title, _)| title.to_uppercase()).chain(["TRUTH".into()]);
+    let row = |identity: &Identity| {
+        let cells = columns.iter().map(|(_, cell)| cell(identity, verdict).unwrap_or_default());
+        cells.chain([truth(identity).to_string()]).collect()
     };
-    let columns = [
-        column("IDENTITY", &|i| Some(i.label.clone())),
-        column("ID", &|i| (i.id != i.label).then(|| short(&i.id).to_owned())),
-        column("ADDRESS", &|i| i.address.clone()),
-        column("VERDICT", &|i| Some(i.verdict.to_string())),
-        column("REASON", &|i| i.reason.map(|reason| reason.to_string())),
-        column("GROUP", &|i| i.group.map(|group| group.to_string())),
-        column("TRUTH", &|i| Some(truth(i).to_string())),
-    ];
-    if !identities.is_empty() {
-        write_columns(out, &columns)?;
+    let rows: Vec<_> = in_order(&verdict.identities).into_iter().map(row).collect();
+    if !rows.is_empty() {
+        write_rows(out, &titles.collect::<Vec<_>>(), &rows)?;
         writeln!(out)?;
     }
     write_summary(out, verdict)
@@ -65,34 +64,29 @@ fn write_summary(out: &mut impl Write, verdict: &Verdict) -> io::Result<()> {
         (status, Some(reason)) => write!(out, "{status}: {reason}; no one is accepted")?,
         (status, None) => write!(out, "{status}; no one is accepted")?,
     }
-    let me = printable(short(&verdict.me));
+    let me = printable(short_id(&verdict.me));
     write!(out, " (self {me}, policy {}, {}", verdict.policy, verdict.freshness)?;
     if let Some(round) = &verdict.round {
         let seconds = verdict.timing_ms.total as f64 / 1000.0;
-        write!(out, ", round {} in {seconds:.2} s", printable(short(round)))?;
+        write!(out, ", round {} in {seconds:.2} s", printable(short_id(round)))?;
     }
     writeln!(out, ")")
 }
 
-/// Enough of a key or a round's identifier to tell it from others. Other names stay whole.
-fn short(id: &str) -> &str {
-    if id.len() >= 32 && id.bytes().all(|byte| byte.is_ascii_hexdigit()) { &id[..8] } else { id }
-}
-
-/// One column of a table.
-pub struct Column<'a> {
-    /// Its heading.
-    pub title: &'a str,
-    /// Its cells, which may be text from strangers.
-    pub cells: Vec<String>,
-}
-
-/// Writes columns of equal length side by side, leaving out those that are empty.
-pub fn write_columns(out: &mut impl Write, columns: &[Column<'_>]) -> io::Result<()> {
+/// Writes rows, which may hold text from strangers, in aligned columns. Empty columns are left out.
+pub fn write_rows(
+    out: &mut impl Write,
+    titles: &[impl AsRef<str>],
+    rows: &[Vec<String>],
+) -> io::Result<()> {
     let mut lines = Vec::new();
-    for column in columns.iter().filter(|column| column.cells.iter().any(|c| !c.is_empty())) {
-        let cells = column.cells.iter().map(|cell| clipped(&printable(cell)));
-        let cells: Vec<_> = [column.title.to_owned()].into_iter().chain(cells).collect();
+    for (column, title) in titles.iter().enumerate() {
+        let cells = rows.iter().map(|row| row.get(column).map_or("", String::as_str));
+        if cells.clone().all(str::is_empty) {
+            continue;
+        }
+        let cells = [title.as_ref()].into_iter().chain(cells);
+        let cells: Vec<_> = cells.map(|cell| clipped(&printable(cell))).collect();
         let width = cells.iter().map(|cell| cell.width()).max().unwrap_or(0) + 2;
         lines.resize(cells.len(), String::new());
         for (line, cell) in lines.iter_mut().zip(cells) {

@@ -1,5 +1,39 @@
 //! Scores, calibration and reports for field trials.
+//!
+//! A [`Trial`] is the verdicts that many nodes stored over many rounds, set against the [`Truth`].
+//! An [`Evaluation`] scores them as they are, and a [`Sweep`] classifies their matrices again under
+//! other thresholds, for the ROC curves and for calibration. [`report`] draws a round or a trial.
 
+mod calibration;
+mod evaluation;
+pub mod files;
+mod rate;
+mod records;
+pub mod report;
+mod sweep;
+mod tally;
 mod truth;
 
+pub use calibration::Calibration;
+pub use evaluation::{Evaluation, Scores};
+pub use rate::Rate;
+pub use records::Trial;
+pub use sweep::{Progress, Sweep};
 pub use truth::{Nature, Truth};
+
+/// Why a trial cannot be scored.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{}: {cause}", path.display())]
+    File { path: std::path::PathBuf, cause: String },
+    #[error("no verdicts to score; name the directories that the nodes were given as --out{0}")]
+    NoVerdicts(String),
+    #[error("cannot calibrate: {0}")]
+    Calibration(String),
+}
+
+impl Error {
+    fn file(path: &std::path::Path, cause: impl ToString) -> Self {
+        Self::File { path: path.to_owned(), cause: cause.to_string() }
+    }
+}

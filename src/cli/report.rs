@@ -1,0 +1,77 @@
+//! `masond report`: one HTML page for a round or a trial.
+
+use std::fs;
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use super::evaluate::Scoring;
+use super::exit::{Exit, Failure};
+use super::input;
+use crate::trial::{files, report};
+
+/// Draw a round or a trial as one HTML page that needs no network.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  masond report verdicts/latest.json --out round.html
+  masond report round.csv --self pi-kitchen --out round.html
+  masond report trial --truth trial/truth.csv --out trial.html")]
+pub struct Args {
+    /// For a round: a verdict file, or a matrix with --self. For a trial: the nodes' directories.
+    #[arg(value_name = "PATH", required = true)]
+    paths: Vec<PathBuf>,
+    /// Where to write the page [default: standard output].
+    #[arg(long, short, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Classify PATH, a CSV file, as this observer.
+    #[arg(long = "self", value_name = "ID", allow_hyphen_values = true)]
+    me: Option<String>,
+    /// With --self: be cautious, because an attacker may know what that observer measured.
+    #[arg(long, requires = "me")]
+    stale: bool,
+    /// For a trial: add the calibration that `masond evaluate --calibrate` makes.
+    #[arg(long, conflicts_with = "me")]
+    calibrate: bool,
+    #[command(flatten)]
+    scoring: Scoring,
+}
+
+/// Runs the command.
+pub fn run(args: &Args) -> Exit {
+    let data = |path: &&PathBuf| path.extension().is_some_and(|e| e == "json" || e == "csv");
+    if let Some(path) = args.out.as_ref().filter(data) {
+        return Err(input::bad(path, "--out is the page to write, so give it a name in .html"));
+    } else if args.out.is_none() && io::stdout().is_terminal() {
+        return Err(Failure::usage("name the page to write, as in `--out report.html`"));
+    }
+    let page = match (&args.paths[..], &args.me) {
+        ([path], Some(me)) => {
+            let (matrix, verdict) = args.scoring.choice.classify(path, me, args.stale)?;
+            report::round(&verdict, Some(&matrix), args.scoring.truth(&[])?.as_ref())
+        }
+        (_, Some(_)) => return Err(Failure::usage("--self goes with one CSV file")),
+        ([path], None) if !path.is_dir() => stored_round(path, args)?,
+        (paths, None) => report::trial(&args.scoring.evaluate(paths, args.calibrate)?),
+    };
+    match &args.out {
+        None => io::stdout().lock().write_all(page.as_bytes())?,
+        Some(path) => fs::write(path, page)
+            .map_err(|error| Failure::failed(format_args!("{}: {error}", path.display())))?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn stored_round(path: &Path, args: &Args) -> Result<String, Failure> {
+    if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv")) {
+        return Err(input::bad(path, "a matrix needs --self; or name the verdict beside it"));
+    } else if args.scoring.choice.is_made() || args.calibrate {
+        let cause = "a stored verdict is drawn as it is, without --policy, --config or --calibrate";
+        return Err(input::bad(path, cause));
+    }
+    let verdict = files::verdict(path).map_err(Failure::usage)?;
+    let matrix = files::matrix_beside(path, &verdict).and_then(|matrix| {
+        files::matrix(&matrix).map_err(|error| input::note(format_args!("{error}; no charts"))).ok()
+    });
+    Ok(report::round(&verdict, matrix.as_ref(), args.scoring.truth(&[])?.as_ref()))
+}

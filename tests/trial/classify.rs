@@ -1,0 +1,65 @@
+//! `masond classify`.
+
+use std::fs::{self, File};
+
+use masond::classify::Options;
+
+use crate::{Desk, round};
+
+fn desk() -> Desk {
+    let desk = Desk::new();
+    let (mut verdict, matrix) = round(1, &Options::default());
+    verdict.round = None;
+    desk.store("round", &verdict, &matrix);
+    desk
+}
+
+#[test]
+fn a_spreadsheet_export_on_standard_input_gives_the_librarys_verdict() {
+    let desk = desk();
+    let clean = fs::read_to_string(desk.path("round.csv")).unwrap();
+    let (header, rows) = clean.split_once('\n').unwrap();
+    let saved = format!("\u{feff}Lab\n\n{}\n{rows}", header.to_uppercase());
+    let saved = saved.replace(',', "\t").replace('\n', "\r\n");
+    desk.write("saved.txt", saved.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    let mut command = desk.command("classify - --self Honest-01 --json");
+    let output = command.stdin(File::open(desk.path("saved.txt")).unwrap()).output().unwrap();
+    let read = |bytes: &[u8]| serde_json::from_slice::<serde_json::Value>(bytes).unwrap();
+    assert_eq!(read(&output.stdout), read(&fs::read(desk.path("round.json")).unwrap()));
+}
+
+#[test]
+fn the_table_explains_each_identity_and_shows_names_as_text() {
+    let desk = desk();
+    let clean = fs::read_to_string(desk.path("round.csv")).unwrap();
+    desk.write("round.csv", clean.replace("sybil-01", "\u{1b}[2J"));
+    let table = desk.run("classify round.csv --self honest-01");
+    let row = table.lines().find(|line| line.starts_with(r"\u{1b}[2J")).unwrap();
+    assert_eq!(row.split_whitespace().collect::<Vec<_>>()[1..4], ["rejected", "sybil", "1"]);
+    assert!(table.contains("WITNESSES") && table.contains("7 accepted, 6 rejected"), "{table}");
+    assert!(!table.contains('\u{1b}'));
+}
+
+#[test]
+fn flags_override_the_config() {
+    let desk = desk();
+    desk.write("c.toml", "policy = \"max-sybil\"\n[thresholds]\nmotion_db = 3.25\n");
+    let line = "classify round.csv --self honest-01 --config c.toml";
+    assert_eq!(desk.json(line)["policy"], "max-sybil");
+    let verdict = desk.json(&format!("{line} --policy vote --stale"));
+    assert_eq!([&verdict["policy"], &verdict["freshness"]], ["vote", "stale"]);
+    assert_eq!(verdict["thresholds"]["motion_db"], 3.25);
+}
+
+#[test]
+fn bad_input_is_refused_and_too_little_is_withheld() {
+    let desk = desk();
+    desk.refuses("classify round.csv --self honest-1", "the nearest are `honest-01`");
+    desk.refuses("classify absent.csv --self a", "absent.csv: No such file");
+    File::create(desk.path("huge.csv")).unwrap().set_len(1 << 30).unwrap();
+    desk.refuses("classify huge.csv --self a", "limit of 128 MiB");
+    desk.write("few.csv", "transmitter,a,b\nb,-60,\nb,-61,\n");
+    let output = desk.command("classify few.csv --self a").output().unwrap();
+    assert_eq!(output.status.code(), Some(3));
+    assert!(String::from_utf8(output.stdout).unwrap().contains("withheld: "));
+}
