@@ -302,7 +302,10 @@ impl Machine for Node {
     fn poll_transmit(&mut self, now: Time) -> Option<Payload> {
         self.expire(now);
         let in_round = self.session.as_mut().and_then(|Session { round, member, lead, .. }| {
-            let answer = member.as_mut().and_then(|member| member.poll_transmit(now, round));
+            // Our HELLO-I must not overtake our REQUEST: no one could place it, not even a replay.
+            let first = lead.as_mut().filter(|_| round.hellos.is_empty());
+            let first = first.and_then(|lead| lead.poll_transmit(now, round));
+            let answer = first.or_else(|| member.as_mut()?.poll_transmit(now, round));
             answer.or_else(|| lead.as_mut()?.poll_transmit(now, round))
         });
         let Some(frame) = in_round else { return self.bystander.outbox.pop(now) };
