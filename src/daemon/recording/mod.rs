@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::config::{Config, WhenStale};
 use super::judge::Circumstances;
-use crate::classify::{Policy, Reason, Thresholds};
+use crate::classify::{Policy, Reason, Thresholds, Timing};
 use crate::protocol::{Role, Settings};
 
 pub use replay::{Extent, Replay, ReplayError};
@@ -32,6 +32,8 @@ enum Note {
         round: String,
         /// The reason that the daemon had, and the frames don't show, for leaving the round.
         abort: Option<Reason>,
+        /// The frames don't show quite when the node started a round, or ran a timer.
+        timing_ms: Timing,
         #[serde(flatten)]
         circumstances: Circumstances,
     },

@@ -126,7 +126,7 @@ impl<'a> Replay<'a> {
                 let verdicts = std::mem::take(&mut run.verdicts);
                 *run = Run { verdicts, ..Run::new(Some(me), config.role, (self.adjust)(config)?) };
             }
-            Note::End { round, abort, circumstances } => {
+            Note::End { round, abort, timing_ms, circumstances } => {
                 if run.round.as_ref() == Some(&round) {
                     match abort {
                         Some(reason) => run.node.handle_abort(at, reason),
@@ -134,7 +134,8 @@ impl<'a> Replay<'a> {
                     }
                     run.run_out();
                 }
-                if let Some(evidence) = run.finished.take_if(|evidence| evidence.round == round) {
+                if let Some(mut evidence) = run.finished.take_if(|ended| ended.round == round) {
+                    evidence.timing = timing_ms;
                     run.verdicts.push_back(judge::verdict(&evidence, &circumstances, &run.config));
                 }
             }

@@ -7,6 +7,8 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use tracing::warn;
+
 use super::pcapng::{self, Comments};
 use super::{Note, Recorder};
 use crate::classify::{Evidence, Reason};
@@ -72,7 +74,9 @@ impl Recording {
         let recorder = Recorder::new(me.to_string(), config);
         let mut recording =
             Self { path: path.to_owned(), file, length, epoch, recorder, gap: false };
-        recording.start_section(now)?;
+        if let Err(error) = recording.start_section(now) {
+            warn!("{error}; trying again after each round");
+        }
         Ok((recording, Tape { epoch, blocks: Vec::new() }))
     }
 
@@ -108,6 +112,7 @@ impl Recording {
         let note = Note::End {
             round: evidence.round.clone(),
             abort,
+            timing_ms: evidence.timing,
             circumstances: circumstances.clone(),
         };
         self.append_note(Vec::new(), at, &note)?;
