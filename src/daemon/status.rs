@@ -25,7 +25,7 @@ pub struct Status {
     pub channel_mhz: Option<u16>,
     pub uptime_s: u64,
     /// What is wrong with the interface, or has gone wrong with files or `on_verdict` since the
-    /// last round ended.
+    /// last round began.
     pub problems: Vec<String>,
     #[serde(flatten)]
     pub counters: Counters,

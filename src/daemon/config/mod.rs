@@ -198,21 +198,11 @@ impl Config {
         within("motion.settle_ms", self.motion.settle_ms.into(), 100.0, 600_000.0)?;
         within("freshness.window_db", self.freshness.window_db, 1.0, 100.0)?;
         within("freshness.min_changed", self.freshness.min_changed.into(), 2.0, 400.0)?;
-        (self.protocol.check())
-            .map_err(|(key, must)| Unworkable { key: format!("protocol.{key}"), must })?;
-        let thresholds = &self.thresholds;
-        within(
-            "thresholds.min_probes",
-            thresholds.min_probes.into(),
-            2.0,
-            self.protocol.probes.into(),
-        )?;
-        within("thresholds.motion_db", thresholds.motion_db, 0.1, 100.0)?;
-        within("thresholds.gamma", thresholds.gamma, 0.0, 1.0)?;
-        for distance in thresholds.distance_db {
-            within("thresholds.distance_db", distance, 0.01, 100.0)?;
-        }
-        Ok(())
+        let under = |table| move |(key, must)| Unworkable { key: format!("{table}.{key}"), must };
+        self.protocol.check().map_err(under("protocol"))?;
+        self.thresholds.check().map_err(under("thresholds"))?;
+        let reachable = self.thresholds.min_probes <= self.protocol.probes.into();
+        require(reachable, "thresholds.min_probes", "must not be above `protocol.probes`")
     }
 }
 

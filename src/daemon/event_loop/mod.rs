@@ -211,6 +211,7 @@ impl Daemon {
             match event {
                 Event::Joined { round, initiator } => {
                     info!("round {round:.8} started by {:.8}", initiator);
+                    self.report.problems.clear();
                     self.enter(Stage::InRound(round));
                 }
                 Event::Measured(report) => {
@@ -221,7 +222,6 @@ impl Daemon {
                 Event::Finished(evidence) => {
                     self.flush_tape();
                     self.finished += 1;
-                    self.report.problems.clear();
                     self.clerk.give(Job::Finished {
                         evidence,
                         at: since_boot(),
