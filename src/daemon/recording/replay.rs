@@ -136,6 +136,8 @@ impl<'a> Replay<'a> {
                 }
                 if let Some(mut evidence) = run.finished.take_if(|ended| ended.round == round) {
                     evidence.timing = timing_ms;
+                    // An initiator that aborts sends END, which has ended the round here already.
+                    evidence.observations = abort.map_or(evidence.observations, Err);
                     run.verdicts.push_back(judge::verdict(&evidence, &circumstances, &run.config));
                 }
             }
