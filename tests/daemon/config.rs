@@ -1,0 +1,94 @@
+//! The configs that we ship, and `masond check-config`.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::process::Output;
+
+use masond::daemon::config::Config;
+use serde_json::Value;
+
+use crate::lab::{in_project, names, stderr};
+use crate::support::masond;
+
+fn check(text: &str, flags: &[&str]) -> Output {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, text).unwrap();
+    masond().arg("check-config").arg(file.path()).args(flags).output().unwrap()
+}
+
+fn in_force(text: &str, flags: &[&str]) -> String {
+    let run = check(text, flags);
+    assert!(run.status.success(), "{}", stderr(&run));
+    String::from_utf8(run.stdout).unwrap()
+}
+
+fn every_key() -> BTreeSet<String> {
+    let Ok(Value::Object(top)) = serde_json::to_value(Config::default()) else { unreachable!() };
+    let keys = |(key, value): (String, Value)| match value {
+        Value::Object(table) => table.into_iter().map(|(key, _)| key).collect(),
+        _ => vec![key],
+    };
+    top.into_iter().flat_map(keys).collect()
+}
+
+#[test]
+fn every_shipped_config_loads_and_what_is_printed_loads_to_the_same() {
+    let mut shipped = names(&in_project("configs"));
+    shipped.retain(|name| name.ends_with(".toml"));
+    assert!(shipped.len() >= 3);
+    for name in shipped {
+        let printed = in_force(&fs::read_to_string(in_project("configs").join(name)).unwrap(), &[]);
+        assert_eq!(in_force(&printed, &[]), printed);
+    }
+}
+
+#[test]
+fn the_default_config_shows_every_key_with_its_true_default() {
+    let text = fs::read_to_string(in_project("configs/default.toml")).unwrap();
+    let uncommented = |prefix: &str| {
+        let setting = |line: &&str| {
+            let key = line.split_once(" = ").map(|(key, _)| key);
+            key.is_some_and(|key| !key.contains(' '))
+        };
+        let lines =
+            text.lines().map(|line| line.strip_prefix(prefix).filter(setting).unwrap_or(line));
+        lines.collect::<Vec<_>>().join("\n")
+    };
+    assert_eq!(in_force(&uncommented("#"), &[]), in_force("", &[]));
+    assert!(in_force(&uncommented("# "), &[]).contains(r#"adapter = "wlan1""#));
+    for key in every_key() {
+        let shown = text
+            .lines()
+            .any(|l| l.trim_start_matches(['#', ' ']).starts_with(&format!("{key} = ")));
+        assert!(shown, "configs/default.toml lacks `{key}`");
+    }
+}
+
+#[test]
+fn the_reference_has_every_key() {
+    let reference = fs::read_to_string(in_project("docs/config.md")).unwrap();
+    for key in every_key() {
+        assert!(reference.contains(&format!("| `{key}` |")), "docs/config.md lacks `{key}`");
+    }
+}
+
+#[test]
+fn flags_override_the_file_and_the_file_the_defaults() {
+    let file = "role = 'listener'\nlabel = 'from the file'\nstate_dir = '/a'";
+    let printed = in_force(file, &["--role", "initiator", "--state-dir", "/b"]);
+    for line in [r#"role = "initiator""#, r#"label = "from the file""#, r#"out = "/b/verdicts""#] {
+        assert!(printed.lines().any(|found| found == line), "no `{line}` in\n{printed}");
+    }
+}
+
+#[test]
+fn a_fault_is_one_line_with_its_place_and_exit_status_2() {
+    let run = check("[protocol]\n\"dead\\u001bline\" = 5", &[]);
+    let said = stderr(&run);
+    assert_eq!((run.status.code(), said.lines().count(), run.stdout.len()), (Some(2), 1, 0));
+    assert!(
+        said.contains(
+            r"line 2: unknown key `protocol.dead\u{1b}line`; did you mean `deadline_ms`?"
+        )
+    );
+}

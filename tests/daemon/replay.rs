@@ -1,0 +1,137 @@
+//! `--record` and `masond replay`.
+
+use std::fs;
+use std::process::Command;
+
+use masond::radio::{CaptureReader, Frame};
+
+use crate::lab::{Lab, json, json_lines, room, stderr, useful};
+use crate::support::{Running, installed, isolated, wait_for};
+
+#[test]
+fn a_recording_gives_every_verdict_again_across_loss_roles_and_restarts() {
+    isolated(|| {
+        let lab = Lab::new();
+        lab.air.foreign_traffic(200);
+        let mut live = Vec::new();
+        // Leading, joining on a lossy channel, and only listening.
+        for (role, starter, loss) in
+            [("participant", 0, 0.0), ("participant", 1, 0.01), ("listener", 1, 0.0)]
+        {
+            lab.air.set_channel(room(1).with_loss(loss));
+            let mut command = lab.command(0, "valid_for_s = 77\nthresholds.min_probes = 5");
+            let mut daemon =
+                Running::spawn(command.args(["--role", role, "--json", "--record", "r.pcapng"]));
+            lab.wait_until("idle");
+            for rounds in 1..=2 {
+                lab.trigger_command(starter).output().unwrap();
+                wait_for("a verdict", || {
+                    (daemon.stdout().matches('\n').count() == rounds).then_some(())
+                });
+            }
+            daemon.signal("KILL");
+            daemon.wait();
+            live.extend(json_lines(daemon.stdout().as_bytes()));
+        }
+        assert_eq!(useful(&live[0]), "fresh");
+        assert_eq!(useful(&live[5]), "stale");
+        let replayed = lab.run(&["replay", "r.pcapng", "--json"]);
+        assert_eq!((replayed.status.code(), stderr(&replayed)), (Some(0), String::new()));
+        assert_eq!(json_lines(&replayed.stdout), live);
+
+        let mut file = CaptureReader::open(&lab.path("r.pcapng")).unwrap();
+        let (mut sent, mut frames) = (0, 0);
+        while let Some(packet) = file.next_packet().unwrap() {
+            sent += usize::from(Frame::decode(packet).expect("only Mason frames are kept").sent);
+            frames += 1;
+        }
+        assert!(0 < sent && sent < frames);
+        if installed("tshark") {
+            let mut tshark = Command::new("tshark");
+            let read =
+                tshark.args(["-Y", "wlan && !_ws.malformed", "-r"]).arg(lab.path("r.pcapng"));
+            assert_eq!(
+                read.output().unwrap().stdout.iter().filter(|b| **b == b'\n').count(),
+                frames
+            );
+        }
+    });
+}
+
+#[test]
+fn a_recording_takes_other_settings_and_gives_what_it_can_when_cut_or_damaged() {
+    isolated(|| {
+        let lab = Lab::new();
+        let daemon = lab.start("record = 'r.pcapng'");
+        let live = [lab.round(), lab.round()];
+        drop(daemon);
+        let first = &live[0]["round"].as_str().unwrap()[..8];
+        fs::write(lab.path("other.toml"), "[thresholds]\nmotion_db = 9").unwrap();
+        let words = ["replay", "r.pcapng", "--json", "--round", first];
+        let other = ["--config", "other.toml", "--policy", "max-sybil"];
+        let other = json(&lab.run(&[&words[..], &other].concat()));
+        assert_eq!([&other["status"], &other["policy"]], ["classified", "max-sybil"]);
+        assert_eq!(other["thresholds"]["motion_db"], 9.0);
+
+        let whole = fs::read(lab.path("r.pcapng")).unwrap();
+        let replay = |bytes: &[u8]| {
+            fs::write(lab.path("cut.pcapng"), bytes).unwrap();
+            lab.run(&["replay", "cut.pcapng", "--json"])
+        };
+        let cut = replay(&whole[..(whole.len() * 7 / 10) | 1]);
+        let [complete, partial] = &json_lines(&cut.stdout)[..] else { panic!("{cut:?}") };
+        assert_eq!((complete, &partial["status"]), (&live[0], &"aborted".into()));
+        assert!(stderr(&cut).contains("cut off after frame") && cut.status.code() == Some(3));
+
+        // A daemon adds to a file that was cut, and the rounds before the cut stay.
+        let daemon = lab.start("record = 'cut.pcapng'");
+        let added = lab.round();
+        drop(daemon);
+        let all = json_lines(&lab.run(&["replay", "cut.pcapng", "--json"]).stdout);
+        assert_eq!((all.len(), &all[0], &all[2]), (3, &live[0], &added));
+
+        let version = whole.windows(13).position(|bytes| bytes == b"masond-note-1").unwrap() + 12;
+        let changed = |at: usize, to| replay(&[&whole[..at], &[to], &whole[at + 1..]].concat());
+        assert!(stderr(&changed(version, b'2')).contains("a later version"));
+        for at in (0..whole.len()).step_by(whole.len() / 40) {
+            for run in [changed(at, !whole[at]), replay(&whole[..at])] {
+                assert!(matches!(run.status.code(), Some(0 | 2 | 3)), "byte {at}: {run:?}");
+            }
+        }
+    });
+}
+
+#[test]
+fn another_file_is_never_recorded_over() {
+    isolated(|| {
+        let lab = Lab::empty();
+        for text in ["my", "my notes, which are longer than a block's header"] {
+            fs::write(lab.path("notes"), text).unwrap();
+            let run = lab.command(0, "record = 'notes'").output().unwrap();
+            assert!(!run.status.success() && stderr(&run).contains("name a new file"));
+            assert_eq!(fs::read_to_string(lab.path("notes")).unwrap(), text);
+        }
+    });
+}
+
+#[test]
+fn a_capture_by_tcpdump_replays_as_a_listener() {
+    isolated(|| {
+        if !installed("tcpdump") {
+            return;
+        }
+        let lab = Lab::new();
+        lab.air.foreign_traffic(200);
+        let mut tcpdump = Command::new("tcpdump");
+        tcpdump.args(["-i", "mon0", "-Z", "root", "-U", "-w"]).arg(lab.path("air.pcap"));
+        let tcpdump = Running::spawn(&mut tcpdump);
+        wait_for("tcpdump", || tcpdump.stderr().contains("listening").then_some(()));
+        let theirs = json(&lab.trigger_command(1).output().unwrap());
+        let replayed = wait_for("the whole round", || {
+            let run = lab.run(&["replay", "air.pcap", "--json", "--config", "1.toml"]);
+            (run.status.success() && run.stderr.is_empty()).then(|| json(&run))
+        });
+        assert_eq!((&replayed["round"], &replayed["self"]), (&theirs["round"], &"listener".into()));
+        assert_eq!(useful(&replayed), "fresh");
+    });
+}
