@@ -1,0 +1,171 @@
+//! The built binary on a TAP monitor interface: latency, memory, CPU time and wake-ups.
+//!
+//! `cargo bench --bench daemon` runs everything, and `cargo bench --bench daemon -- latency` one
+//! part. A missed target makes it fail. docs/performance.md gives the method.
+
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+mod crowd;
+mod latency;
+mod subject;
+
+use std::cell::Cell;
+use std::env;
+use std::io::{self, Write};
+use std::process::ExitCode;
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use crowd::Crowd;
+use masond::protocol::Settings;
+use subject::Subject;
+use support::{Air, Scene, Tap, wait_for};
+
+/// Measures, prints, and returns whether its targets were met.
+type Part = fn() -> bool;
+
+const PARTS: [(&str, Part); 5] = [
+    ("latency", latency::measure),
+    ("rounds", rounds),
+    ("idle", idle),
+    ("return", return_of_the_adapter),
+    ("soak", soak),
+];
+
+const MAX_MB: f64 = 32.0;
+
+fn main() -> ExitCode {
+    let words: Vec<_> = env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    if words == [latency::ECHO] {
+        latency::echo();
+    }
+    let met = Cell::new(true);
+    support::isolated(|| {
+        for (name, part) in PARTS {
+            if words.is_empty() || words.iter().any(|word| word == name) {
+                met.set(part() && met.get());
+                say("");
+            }
+        }
+        assert!(met.get(), "a target was missed");
+    });
+    ExitCode::SUCCESS
+}
+
+fn say(line: impl AsRef<str>) {
+    let _ = writeln!(io::stdout(), "{}", line.as_ref());
+}
+
+fn target(what: &str, met: bool) -> bool {
+    say(format!("{}: {what}", if met { "met" } else { "MISSED" }));
+    met
+}
+
+/// One process plays every neighbour, so it needs more time than each of them would.
+fn patient() -> Settings {
+    let mut settings = Settings::default();
+    (settings.deadline_ms, settings.pace_slack_ms) = (500, 60_000);
+    (settings.join_timeout_s, settings.stall_timeout_s) = (120, 60);
+    (settings.idle_ms, settings.joins_per_minute) = (200, 60_000);
+    settings
+}
+
+fn rounds() -> bool {
+    say("One round       role         CPU ms   peak MB   accepted");
+    let mut peak = 0_f64;
+    for identities in [10, 100, 400] {
+        for leads in [false, true] {
+            let tap = Tap::monitor(subject::IFACE);
+            let settings = Settings { idle_ms: 2000, ..patient() };
+            let daemon = Subject::start(&settings, "");
+            let mut crowd = Crowd::new(&tap, identities, &settings);
+            let before = daemon.cpu();
+            match leads {
+                true => drop(daemon.trigger()),
+                false => crowd.start_round(),
+            }
+            crowd.run_round(|_, _| None);
+            let accepted = daemon.wait_for_verdicts(1, identities);
+            let (cpu, megabytes) =
+                ((daemon.cpu() - before).as_secs_f64() * 1e3, daemon.mb("VmHWM"));
+            let role = if leads { "initiator" } else { "participant" };
+            say(format!(
+                "{identities:>3} identities  {role:<11} {cpu:7.0} {megabytes:9.1} {accepted:10}"
+            ));
+            peak = peak.max(megabytes);
+        }
+    }
+    target("peak memory within 32 MB", peak <= MAX_MB)
+}
+
+fn soak() -> bool {
+    const IDENTITIES: usize = 10;
+    let tap = Tap::monitor(subject::IFACE);
+    let daemon = Subject::start(&patient(), "metrics_file = 'metrics'\non_verdict = ['true']");
+    let mut crowd = Crowd::new(&tap, IDENTITIES, &patient());
+    say("After round   resident MB   descriptors");
+    let mut resident = Vec::new();
+    for round in 1..=1000 {
+        crowd.start_round();
+        crowd.run_round(|_, _| None);
+        if [1, 10, 100, 250, 500, 750, 1000].contains(&round) {
+            daemon.wait_for_verdicts(round, IDENTITIES);
+            resident.push(daemon.mb("VmRSS"));
+            say(format!("{round:11} {:13.2} {:13}", daemon.mb("VmRSS"), daemon.descriptors()));
+        }
+    }
+    target("under 0.25 MB of growth from round 100 to 1,000", resident[6] - resident[2] < 0.25)
+}
+
+fn idle() -> bool {
+    const SPAN: Duration = Duration::from_secs(20);
+    let air = Air::new(Scene::flat(1, -50));
+    say("Idle                            wake-ups a second");
+    let cases = [
+        ("quiet channel", 0, false),
+        ("5,000 foreign frames a second", 5000, false),
+        ("the same, with accelerometer", 5000, true),
+    ];
+    let rates = cases.map(|(name, foreign, accelerometer)| {
+        air.foreign_traffic(foreign);
+        let sensor = tempfile::tempdir().unwrap();
+        for file in ["x_raw", "y_raw", "z_raw", "scale"].iter().filter(|_| accelerometer) {
+            std::fs::write(sensor.path().join(format!("in_accel_{file}")), "2\n").unwrap();
+        }
+        let config = format!("metrics_file = 'metrics'\nmotion.iio_dir = {:?}", sensor.path());
+        let daemon = Subject::start(&Settings::default(), &config);
+        sleep(Duration::from_secs(1));
+        let before = daemon.wake_ups();
+        sleep(SPAN);
+        let rate = (daemon.wake_ups() - before) as f64 / SPAN.as_secs_f64();
+        say(format!("{name:<31} {rate:17.2}"));
+        rate
+    });
+    target("at most 2 wake-ups a second", rates.iter().all(|rate| *rate <= 2.0))
+}
+
+fn return_of_the_adapter() -> bool {
+    let air = Air::new(Scene::flat(1, -50));
+    let daemon = Subject::start(&Settings::default(), "");
+    let wait_until = |state| wait_for(state, || (daemon.status()["state"] == state).then_some(()));
+    let cycle = |unplug: bool| {
+        if unplug {
+            air.unplug(0)
+        } else {
+            air.set_up(0, false)
+        }
+        wait_until("interface_down");
+        let start = Instant::now();
+        if unplug {
+            air.plug_in(0)
+        } else {
+            air.set_up(0, true)
+        }
+        wait_until("idle");
+        start.elapsed().as_secs_f64()
+    };
+    let worst = (0..8).map(|n| cycle(n % 2 == 0)).fold(0.0, f64::max);
+    say(format!("Back after an adapter returns, worst of 8: {worst:.2} s"));
+    target("back within 5 s", worst <= 5.0)
+}
