@@ -41,12 +41,13 @@ impl Monitor {
         Self::open_filtered(name, framer, "")
     }
 
+    /// Finds what would stop [`Monitor::open`], for a caller that has no address yet.
+    pub fn can_open(name: &str) -> Result<(), Error> {
+        injector(name).map(drop)
+    }
+
     fn open_filtered(name: &str, framer: Framer, filter: &str) -> Result<Self, Error> {
-        let index = Link::usable(name)?.index;
-        let injector = injector(index).map_err(|error| match error.kind() {
-            io::ErrorKind::PermissionDenied => Error::Permission(name.to_owned()),
-            _ => explain(name, error),
-        })?;
+        let (index, injector) = injector(name)?;
         let capture = capture(name, filter).map_err(|error| explain(name, error))?;
         Ok(Self { name: name.to_owned(), index, framer, capture, injector })
     }
@@ -108,10 +109,17 @@ impl AsRawFd for Monitor {
     }
 }
 
-fn injector(index: u32) -> io::Result<Socket> {
-    let socket = Socket::new(Domain::PACKET, Type::RAW.nonblocking(), None)?;
-    socket.bind(&sys::send_only_address(index))?;
-    Ok(socket)
+/// The interface's index, and a socket that sends on it.
+fn injector(name: &str) -> Result<(u32, Socket), Error> {
+    let index = Link::usable(name)?.index;
+    let socket = Socket::new(Domain::PACKET, Type::RAW.nonblocking(), None);
+    match socket.and_then(|socket| socket.bind(&sys::send_only_address(index)).map(|()| socket)) {
+        Ok(socket) => Ok((index, socket)),
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+            Err(Error::Permission(name.to_owned()))
+        }
+        Err(error) => Err(explain(name, error)),
+    }
 }
 
 fn capture(name: &str, filter: &str) -> Result<Capture<Active>, pcap::Error> {

@@ -27,7 +27,7 @@ use crate::daemon::service::Service;
 use crate::daemon::state::StateDir;
 use crate::daemon::{Error, atomic};
 use crate::protocol::{Credentials, Machine, Time};
-use crate::radio::{Link, since_boot};
+use crate::radio::{Monitor, since_boot};
 
 impl Daemon {
     /// `machine` makes the state machine to drive, given who the node is and the time.
@@ -38,8 +38,8 @@ impl Daemon {
     ) -> Result<Self, Error> {
         match (&config.radio.adapter, &config.iface) {
             (Some(_), _) => {}
-            // First, so that a mistyped name leaves no files behind.
-            (None, Some(iface)) => drop(Link::usable(iface)?),
+            // First, so that a mistyped name or a forgotten `sudo` leaves no files behind.
+            (None, Some(iface)) => Monitor::can_open(iface)?,
             (None, None) => return Err(Error::NoInterface),
         }
         let poll = Poll::new()?;
