@@ -46,7 +46,7 @@ pub enum SetupError {
     NoMonitorMode(String),
     #[error(
         "`{0}` carries the default route, so taking it would cut this machine off; use another \
-         adapter, or add `--force`"
+         adapter, or insist with `--force` (in a config, `force = true`)"
     )]
     DefaultRoute(String),
     #[error(
@@ -165,16 +165,16 @@ impl Setup {
         Ok(iface)
     }
 
-    /// Removes the monitor interface, or switches it back to managed mode if it is the radio's
-    /// only one, and brings the adapter up. `adapter` may name either. Gives the name of the
-    /// adapter's interface, or `None` if there was nothing to undo.
+    /// Removes the monitor interface and brings the adapter up; `adapter` may name either. The
+    /// radio's only interface, or any with `in_place`, is switched back to managed mode instead.
+    /// Gives the name of the adapter's interface, or `None` if there was nothing to undo.
     pub fn undo(&self) -> Result<Option<String>, SetupError> {
         let Adapter { wifi, own, others } = self.find()?;
         let Some(monitor) = self.existing_monitor(&own, &others) else { return Ok(None) };
         let mut on_radio = [&own].into_iter().chain(&others).filter(|each| each.wiphy == own.wiphy);
         let (adapter, undone) = match on_radio.find(|each| each.mode != Mode::MONITOR) {
-            Some(adapter) => (adapter, wifi.remove(monitor.index)),
-            None => (monitor, switch(&wifi, monitor, Mode::MANAGED)),
+            Some(adapter) if !self.in_place => (adapter, wifi.remove(monitor.index)),
+            _ => (monitor, switch(&wifi, monitor, Mode::MANAGED)),
         };
         undone.and_then(|()| Link::set_up(&adapter.name, true)).map_err(|e| self.explain(e))?;
         Ok(Some(adapter.name.clone()))

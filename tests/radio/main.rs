@@ -3,7 +3,9 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod doctor;
 mod hwsim;
 mod inspect;
 mod messages;
 mod monitor;
+mod rounds;

@@ -21,6 +21,7 @@ pub struct Air {
 }
 
 /// A frame that an interface injected.
+#[derive(Clone)]
 pub struct Transmission {
     pub from: usize,
     /// When the relay read it.
@@ -30,10 +31,13 @@ pub struct Transmission {
     pub packet: Vec<u8>,
 }
 
+type Rule = Box<dyn FnMut(&Transmission) -> bool + Send>;
+
 struct State {
     taps: Vec<Option<Tap>>,
     channel: Box<dyn Channel>,
     watchers: Vec<mpsc::Sender<Transmission>>,
+    discard: Rule,
     /// When the next foreign frame is due, and the time between them.
     foreign: Option<(Instant, Duration)>,
     running: bool,
@@ -50,6 +54,7 @@ impl Air {
             taps: (0..interfaces).map(|_| None).collect(),
             channel: Box::new(channel),
             watchers: Vec::new(),
+            discard: Box::new(|_| false),
             foreign: None,
             running: true,
         }));
@@ -71,6 +76,11 @@ impl Air {
     /// Changes who hears whom, as when radios move.
     pub fn set_channel(&self, channel: impl Channel) {
         self.state().channel = Box::new(channel);
+    }
+
+    /// From now on, no one hears the frames that `rule` picks.
+    pub fn discard(&self, rule: impl FnMut(&Transmission) -> bool + Send + 'static) {
+        self.state().discard = Box::new(rule);
     }
 
     pub fn set_up(&self, interface: usize, up: bool) {
@@ -151,10 +161,11 @@ impl State {
             let time = Instant::now();
             let frame = Frame::decode(Packet { time: UNIX_EPOCH, bytes });
             let payload = frame.expect("only Mason frames are injected").payload;
-            self.watchers.retain(|watcher| {
-                let (payload, packet) = (payload.to_vec(), bytes.to_vec());
-                watcher.send(Transmission { from, time, payload, packet }).is_ok()
-            });
+            let sent = Transmission { from, time, payload: payload.into(), packet: bytes.into() };
+            self.watchers.retain(|watcher| watcher.send(sent.clone()).is_ok());
+            if (self.discard)(&sent) {
+                continue;
+            }
             let (_, on_air) = Radiotap::split(bytes).unwrap();
             let heard = self.channel.hear(from, payload);
             for (to, (tap, signal)) in self.taps.iter().zip(heard).enumerate() {

@@ -1,16 +1,15 @@
 //! The built binary, and processes that don't outlive their test.
 
-use std::fs;
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::thread;
+use std::{env, fs, thread};
 
 use tempfile::NamedTempFile;
 
 use super::wait_for;
 
-/// The `masond` under test.
+/// The `masond` just built, or an installed one that `MASOND_UNDER_TEST` names.
 pub fn masond() -> Command {
-    Command::new(env!("CARGO_BIN_EXE_masond"))
+    Command::new(env::var_os("MASOND_UNDER_TEST").unwrap_or(env!("CARGO_BIN_EXE_masond").into()))
 }
 
 /// A process that is killed when dropped. If the test is failing, it shows the process's log.

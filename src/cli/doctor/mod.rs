@@ -10,7 +10,7 @@ mod signal;
 mod survey;
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use serde_json::json;
@@ -19,8 +19,7 @@ use self::finding::{Check, Finding, Outcome};
 use self::peers::Peers;
 use self::survey::Survey;
 use super::exit::{Exit, Failure};
-use crate::daemon::config::{Config, SYSTEM_FILE};
-use crate::radio::{Error, FrameType, Framer, Mac, Monitor};
+use crate::radio::{Error, FrameType, Framer, Mac, Monitor, Setup};
 
 const PRIVILEGES: Check = Check("privileges");
 
@@ -50,9 +49,10 @@ pub struct Args {
 
 /// Runs the command.
 pub fn run(args: &Args) -> Exit {
-    let file = args.config.as_deref().or(Some(Path::new(SYSTEM_FILE)).filter(|f| f.exists()));
-    let config = file.map(Config::load).transpose().map_err(Failure::usage)?.unwrap_or_default();
-    let iface = (args.iface.as_ref().or(config.iface.as_ref()))
+    let config = super::run::load(args.config.as_deref())?;
+    let made = |adapter: &String| Setup::new(adapter, Default::default()).monitor_name();
+    let iface = &(args.iface.clone().or(config.iface))
+        .or(config.radio.adapter.as_ref().map(made))
         .ok_or_else(|| Failure::usage("name the interface to check, as in `--iface wlan1mon`"))?;
     let framer = Framer {
         transmitter: Mac::local(rand::random()),

@@ -17,6 +17,9 @@ pub const DEADLINE: Check = Check("deadline");
 /// Rounds are built to bear 20% loss on each link, which is this much there and back.
 const BEARABLE_LOSS: f64 = 0.36;
 
+/// Any longer, and the other timers would have to change too.
+const LONGEST_ADVISED_MS: u16 = 1000;
+
 /// The answers to one series of pings.
 #[derive(Debug, Default)]
 pub struct Peers {
@@ -81,7 +84,7 @@ impl Peers {
     pub fn advised_deadline_ms(&self) -> Option<u16> {
         let needs = |peer: Summary| (2.0 * peer.p95_round_trip_ms).ceil() as u16;
         let needed = percentile(self.summaries().into_iter().map(needs), 50)?;
-        Some(needed.clamp(Settings::default().deadline_ms, 2000))
+        Some(needed.clamp(Settings::default().deadline_ms, LONGEST_ADVISED_MS))
     }
 
     pub fn findings(&self, deadline_ms: u16) -> [Finding; 3] {
