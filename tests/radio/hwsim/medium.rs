@@ -63,7 +63,9 @@ pub fn ways_sent() -> Vec<Sent> {
 
 fn carry(hwsim: &Family, message: &Attributes) {
     let copy = |key| (key, message.bytes(key).unwrap());
-    let (from, frame) = (usize::from(copy(TRANSMITTER).1[4]), copy(FRAME).1);
+    // The driver also announces the addresses of interfaces that come up.
+    let Some(frame) = message.bytes(FRAME) else { return };
+    let from = usize::from(copy(TRANSMITTER).1[4]);
     let no_ack = message.u32(FLAGS).unwrap() & FLAG_NO_ACK != 0;
     let sent = Sent { frame_control: frame[0], no_ack, rate: copy(TX_INFO).1[0] };
     let mut ways = SENT.lock().unwrap();

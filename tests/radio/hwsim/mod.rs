@@ -1,7 +1,10 @@
 //! Tests on the real Linux 802.11 stack. `make test-hwsim` runs `boot`, which starts a virtual
 //! machine with `mac80211_hwsim` radios and runs these in it, one at a time.
 
+mod doctor;
 mod medium;
+mod rounds;
+mod service;
 mod setup;
 
 use std::process::{Command, Output};
