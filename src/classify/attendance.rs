@@ -29,8 +29,8 @@ pub(super) fn late<'a>(
     let is_late = |&name: &&str| {
         let slots: Vec<&[Option<Dbm>]> = matrix.probes(name).collect();
         if slots.iter().all(|slot| slot[me].is_none()) {
-            // If anyone reports it, it may be out of our range and no worse.
-            return slots.iter().all(|slot| slot.iter().all(Option::is_none));
+            // If a distinct radio reports it, it may be out of our range and no worse.
+            return slots.iter().all(|slot| vouchers.iter().all(|&column| slot[column].is_none()));
         }
         is_absent_for_long(&slots, me) || unanswered(&slots, me, &vouchers) > max_missed
     };

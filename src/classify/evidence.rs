@@ -34,6 +34,8 @@ pub struct Member {
     pub label: String,
     /// The address that it signed.
     pub address: Option<String>,
+    /// Whether we overheard most of its other messages, and so should have heard its probes.
+    pub in_range: bool,
     /// The rule of the protocol that it broke.
     pub fault: Option<Rejection>,
 }
@@ -42,7 +44,7 @@ pub struct Member {
 pub fn conclude(evidence: &Evidence, options: &Options) -> Verdict {
     let matrix = evidence.observations.as_ref().map_err(|&reason| reason);
     let mut verdict = matrix
-        .and_then(|matrix| judge(evidence, matrix, options).ok_or(Reason::RssiAbsent))
+        .and_then(|matrix| judge(evidence, matrix, options))
         .unwrap_or_else(|reason| Verdict::without_classification(&evidence.me, options, reason));
     let members: BTreeMap<_, _> = evidence.members.iter().map(|m| (&m.id, m)).collect();
     for identity in &mut verdict.identities {
@@ -56,9 +58,13 @@ pub fn conclude(evidence: &Evidence, options: &Options) -> Verdict {
     verdict
 }
 
-/// Classifies with those who broke the protocol excluded. `None` if we have no column.
-fn judge(evidence: &Evidence, matrix: &Observations, options: &Options) -> Option<Verdict> {
-    let me = matrix.observers().iter().position(|name| *name == evidence.me)?;
+/// Classifies with those who broke the protocol excluded.
+fn judge(evidence: &Evidence, matrix: &Observations, options: &Options) -> Result<Verdict, Reason> {
+    let me = matrix
+        .observers()
+        .iter()
+        .position(|name| *name == evidence.me)
+        .ok_or(Reason::RssiAbsent)?;
     let mut options = options.clone();
     for member in &evidence.members {
         // With no slots at all it would pass for a fixed sensor.
@@ -69,5 +75,19 @@ fn judge(evidence: &Evidence, matrix: &Observations, options: &Options) -> Optio
         // One that fell silent has no report either, and being late is the cause of that.
         options.excluded.insert(name.to_owned(), Rejection::Late);
     }
-    classify(matrix, &evidence.me, &options).ok()
+    let verdict = classify(matrix, &evidence.me, &options).map_err(|_| Reason::RssiAbsent)?;
+    // Whoever can silence honest nodes wins the vote. The limit doesn't grow with the roster,
+    // which an attacker can make as long as it likes.
+    let silenced = |member: &&Member| {
+        let heard = matrix.probes(&member.id).filter(|row| row[me].is_some()).count();
+        let unheard = member.in_range && heard < options.thresholds.min_probes as usize;
+        unheard || options.excluded.contains_key(&member.id)
+    };
+    let missing = evidence.absent + evidence.members.iter().filter(silenced).count();
+    match verdict.reason {
+        None | Some(Reason::TooFewNeighbours) if missing > evidence.max_missing => {
+            Err(Reason::NeighboursMissing)
+        }
+        _ => Ok(verdict),
+    }
 }

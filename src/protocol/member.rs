@@ -89,11 +89,6 @@ impl Member {
         member
     }
 
-    /// Someone has sent this frame, so we need not relay it.
-    pub fn overhear(&mut self, frame: &Payload) {
-        self.relays.remove(frame);
-    }
-
     /// Acts on a message that `round` has accepted.
     pub fn react(&mut self, now: Time, body: &Body<'_>, frame: &Payload, round: &Round) {
         match body {
@@ -231,9 +226,9 @@ impl Member {
                 }
             } else if unanswered == 0 {
                 self.needs.remove(&seat);
-            } else if unanswered >= 2 && self.volunteers(round) {
+            } else if unanswered >= Called::RELAY_AFTER && self.volunteers(round) {
                 // After its own answer has had its chance.
-                let due = self.within(due + spacing / 2, spacing / 2);
+                let due = self.within(due + spacing / 3, spacing / 2);
                 for frame in self.answer_of(seat, &call.stage, round) {
                     self.relays.push(due, frame);
                 }

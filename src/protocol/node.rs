@@ -170,9 +170,7 @@ impl Node {
         if round.has_ended() {
             return Err(Dropped::Unexpected);
         }
-        if let Some(member) = member {
-            member.overhear(frame);
-        }
+
         round.handle(now, body, frame, rssi, &mut self.verifier)?;
         if !round.has_ended() {
             member.iter_mut().for_each(|member| member.react(now, body, frame, round));

@@ -127,7 +127,8 @@ impl Poll {
 
     /// The time allowed for one answer. From the third pass there is room for relays after it.
     fn allowance(&self, round: &Round) -> Duration {
-        self.answer_airtime(round, 1) * if self.pass < 2 || self.pacing { 1 } else { 3 }
+        self.answer_airtime(round, 1)
+            * if self.pass < Called::RELAY_AFTER || self.pacing { 1 } else { 3 }
     }
 
     fn accept(&mut self, seat: Seat) {
@@ -139,7 +140,9 @@ impl Poll {
     /// Whether the round holds this identity's part. A NEED is noted as it arrives instead.
     fn has_answered(&self, seat: Seat, round: &Round) -> bool {
         match self.stage {
-            Stage::Open { .. } => round.openings.contains_key(&seat),
+            Stage::Open { draw, .. } => {
+                round.draw() == Some(draw) && round.openings.contains_key(&seat)
+            }
             Stage::Commit => round.commits.contains_key(&seat),
             Stage::Reveal => round
                 .reports

@@ -21,7 +21,9 @@ use self::probes::Probes;
 use self::reports::{Reports, Shape};
 use self::roster::Roster;
 use super::verifier::Verifier;
-use super::wire::{Bits, Body, Call, Digest, Ending, Hello, List, Request, RoundId, Seat, Stage};
+use super::wire::{
+    Bits, Body, Call, Called, Digest, Ending, Hello, List, Request, RoundId, Seat, Stage,
+};
 use super::{Dropped, Id, Payload, Settings, Time};
 use crate::classify::{Dbm, Reason};
 
@@ -77,6 +79,8 @@ pub struct Round {
     sequence: u32,
     /// The latest draw, and whose values it was said to take before we opened ours.
     draw: Option<(u8, Bits)>,
+    /// If we lead: for each identity, how many of its OPEN and COMMIT had to be relayed to us.
+    relayed: BTreeMap<Seat, usize>,
     /// Nodes off the roster that said so.
     absent: BTreeSet<Id>,
     /// A reason to withhold our verdict that is no reason to spoil the others' by leaving.
@@ -110,6 +114,7 @@ impl Round {
             lists: Default::default(),
             sequence: 0,
             draw: None,
+            relayed: BTreeMap::new(),
             absent: BTreeSet::new(),
             doubt: None,
             started: now,
@@ -128,6 +133,15 @@ impl Round {
     /// Whether identities may still join, and another round may still take this one's place.
     pub fn is_gathering(&self) -> bool {
         !self.lists.iter().any(Assembly::has_begun) && self.ended.is_none()
+    }
+
+    /// The latest draw that has been called.
+    pub fn draw(&self) -> Option<u8> {
+        self.draw.as_ref().map(|(draw, _)| *draw)
+    }
+
+    fn is_ours(&self) -> bool {
+        matches!(self.viewpoint, Viewpoint::Member(me) if me == self.request.initiator)
     }
 
     pub fn has_ended(&self) -> bool {
@@ -293,6 +307,14 @@ impl Round {
     }
 
     fn call(&mut self, now: Time, call: &Call) -> Result<(), Reason> {
+        // From another initiator this could be a lie, to excuse never calling those identities.
+        if self.is_ours() && matches!(call.stage, Stage::Open { draw: 1, .. } | Stage::Commit) {
+            for called in
+                call.called.iter().filter(|called| called.unanswered == Called::RELAY_AFTER)
+            {
+                *self.relayed.entry(called.seat).or_default() += 1;
+            }
+        }
         match &call.stage {
             Stage::Open { draw, among } => match &self.draw {
                 Some((latest, said)) if draw < latest || (draw == latest && among != said) => {

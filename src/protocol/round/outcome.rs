@@ -38,9 +38,8 @@ impl Round {
     /// Whether nothing more can change the evidence. The initiator's round, and so its timing,
     /// lasts until it has served everyone.
     pub fn is_decided(&self) -> bool {
-        let leading =
-            matches!(self.viewpoint, Viewpoint::Member(me) if me == self.request.initiator);
-        self.has_ended() || (!leading && self.reports.as_ref().is_some_and(Reports::are_complete))
+        self.has_ended()
+            || (!self.is_ours() && self.reports.as_ref().is_some_and(Reports::are_complete))
     }
 
     /// Why there is no matrix to classify.
@@ -80,11 +79,18 @@ impl Round {
             }
             self.reports.as_ref()?.frames_of(seat).contains(&None).then_some(Rejection::BadReport)
         };
+        let overheard = |seat, id| {
+            let messages =
+                [self.hellos.get(&id), self.openings.get(&seat), self.commits.get(&seat)];
+            let relayed = self.relayed.get(&seat).copied().unwrap_or(0);
+            messages.iter().flatten().count().saturating_sub(relayed)
+        };
         let others = (0..).map(Seat).zip(roster.members()).filter(|(seat, _)| Some(*seat) != own);
         let member = |(seat, hello): (Seat, &Hello)| Member {
             id: hello.id.to_string(),
             label: hello.label.as_str().to_owned(),
             address: hello.address.map(|address| address.to_string()),
+            in_range: overheard(seat, hello.id) >= 2,
             fault: fault(seat),
         };
         others.map(member).collect()

@@ -193,6 +193,11 @@ pub struct Called {
     pub unanswered: u8,
 }
 
+impl Called {
+    /// The unanswered calls after which neighbours relay.
+    pub const RELAY_AFTER: u8 = 2;
+}
+
 /// What a CALL asks for.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Stage {

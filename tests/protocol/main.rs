@@ -1,0 +1,10 @@
+//! The protocol's guarantees, on virtual time.
+
+mod havoc;
+mod hostile_initiator;
+mod hostile_participant;
+mod loss;
+mod properties;
+mod rig;
+mod rounds;
+mod simulate;

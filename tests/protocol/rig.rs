@@ -1,0 +1,154 @@
+//! What the tests share: a usual cast, attackers made from closures, and checks on verdicts.
+
+use std::time::Duration;
+
+use masond::classify::{Options, Reason, Rejection, Status, Verdict, conclude};
+use masond::protocol::wire::{Body, Message};
+use masond::protocol::{Credentials, Id, Machine, Payload, Settings, Time};
+use masond::sim::{Air, Attack, Cast, Conditions, Part, Plan, Simulation, Tamper, Tampered};
+
+pub const HONEST: usize = 8;
+/// The first Sybil's station.
+pub const ATTACKER: usize = HONEST;
+
+pub fn ms(milliseconds: u64) -> Duration {
+    Duration::from_millis(milliseconds)
+}
+
+pub fn cast(honest: usize, sybils: usize, seed: u64) -> Plan {
+    let cast = Cast { honest, attackers: usize::from(sybils > 0), sybils, attack: Attack::Split };
+    Plan { cast, conditions: Conditions::default(), settings: Settings::default(), seed }
+}
+
+/// Eight honest nodes, and six Sybils whose reports tell them apart.
+pub fn usual() -> Plan {
+    cast(HONEST, 6, 1)
+}
+
+/// A frame passing an attacker, with the means to send others.
+pub struct Passing<'a> {
+    pub now: Time,
+    pub frame: &'a Payload,
+    pub message: Message<'a>,
+    /// Whether the attacker's own node wants it sent. Otherwise it has just been heard.
+    pub own: bool,
+    pub credentials: &'a Credentials,
+    /// Every station's identity.
+    pub ids: &'a [Id],
+    air: &'a mut Air,
+}
+
+impl Passing<'_> {
+    pub fn send(&mut self, after: Duration, frame: Payload) {
+        self.air.send(self.now + after, frame);
+    }
+
+    /// Sends a message of this round, signed by the attacker.
+    pub fn say(&mut self, after: Duration, body: Body<'_>) {
+        self.send(after, Message { round: self.message.round, body }.seal(&self.credentials.key));
+    }
+
+    /// Sends this very frame later.
+    pub fn delay(&mut self, by: Duration) -> bool {
+        self.send(by, self.frame.clone());
+        false
+    }
+}
+
+struct Script<F> {
+    credentials: Credentials,
+    ids: Vec<Id>,
+    lets_pass: F,
+}
+
+impl<F: FnMut(&mut Passing<'_>) -> bool> Script<F> {
+    fn lets_pass(&mut self, now: Time, frame: &Payload, own: bool, air: &mut Air) -> bool {
+        let (credentials, ids) = (&self.credentials, &self.ids[..]);
+        Message::parse(frame).is_ok_and(|message| {
+            (self.lets_pass)(&mut Passing { now, frame, message, own, credentials, ids, air })
+        })
+    }
+}
+
+impl<F: FnMut(&mut Passing<'_>) -> bool> Tamper for Script<F> {
+    fn incoming(&mut self, now: Time, frame: &Payload, air: &mut Air) -> bool {
+        self.lets_pass(now, frame, false, air)
+    }
+
+    fn outgoing(&mut self, now: Time, frame: Payload, air: &mut Air) {
+        if self.lets_pass(now, &frame, true, air) {
+            air.send(now, frame);
+        }
+    }
+}
+
+/// A node whose frames, heard and sent, pass only if `lets_pass` says so.
+pub fn scripted(
+    part: Part<'_>,
+    lets_pass: impl FnMut(&mut Passing<'_>) -> bool + 'static,
+) -> Box<dyn Machine> {
+    let script =
+        Script { credentials: part.credentials.clone(), ids: part.ids.to_vec(), lets_pass };
+    Tampered::wrap(part.node(), script)
+}
+
+/// A simulation in which one station follows a script.
+pub fn with_script(
+    plan: &Plan,
+    station: usize,
+    lets_pass: impl FnMut(&mut Passing<'_>) -> bool + 'static,
+) -> Simulation {
+    let mut script = Some(lets_pass);
+    let make = |part: Part<'_>| match script.take_if(|_| part.index == station) {
+        Some(script) => scripted(part, script),
+        None => part.node(),
+    };
+    Simulation::with(plan, None, make).unwrap()
+}
+
+/// Has `initiator` start a round, and gives the verdict of each honest station that has one.
+pub fn verdicts(simulation: &mut Simulation, initiator: usize) -> Vec<Option<Verdict>> {
+    let honest = simulation.actors().filter(|(_, actor)| actor.label.starts_with("honest")).count();
+    simulation.stage.evidence = (0..honest).map(|station| (station, Vec::new())).collect();
+    let now = simulation.network.now();
+    assert!(simulation.network.machine(initiator).handle_trigger(now));
+    simulation.wait(Duration::from_secs(600));
+    let last = simulation.stage.evidence.values().map(|rounds| rounds.last());
+    last.map(|evidence| Some(conclude(evidence?, &Options::default()))).collect()
+}
+
+/// How many accepted identities have a label that starts with `kind`.
+pub fn accepted(verdict: &Verdict, kind: &str) -> usize {
+    let identities = verdict.identities.iter();
+    identities.filter(|i| i.label.starts_with(kind) && verdict.accepted.contains(&i.id)).count()
+}
+
+pub fn rejection(verdict: &Verdict, label: &str) -> Option<Rejection> {
+    verdict.identities.iter().find(|identity| identity.label == label).expect(label).reason
+}
+
+/// Checks that every node classified, took no Sybil, and got to judge this many honest neighbours
+/// by their signalprints. Two of those may be too alike to tell apart.
+#[track_caller]
+pub fn assert_sound<'a>(verdicts: impl IntoIterator<Item = &'a Option<Verdict>>, honest: usize) {
+    for verdict in verdicts {
+        let verdict = verdict.as_ref().expect("a verdict");
+        assert_eq!((verdict.status, verdict.reason), (Status::Classified, None));
+        let neighbours = verdict.identities.iter().filter(|i| i.label.starts_with("honest"));
+        let reasons: Vec<_> = neighbours.map(|identity| identity.reason).collect();
+        let count = |reason| reasons.iter().filter(|&&given| given == reason).count();
+        let (judged, collapsed) =
+            (count(None), count(Some(Rejection::Sybil)) + count(Some(Rejection::Contested)));
+        assert_eq!((accepted(verdict, "sybil"), judged + collapsed), (0, honest), "{reasons:?}");
+        assert!(collapsed <= 2, "{reasons:?}");
+    }
+}
+
+/// Checks that every node accepted no one, for this reason.
+#[track_caller]
+pub fn assert_refused<'a>(verdicts: impl IntoIterator<Item = &'a Option<Verdict>>, reason: Reason) {
+    for verdict in verdicts {
+        let verdict = verdict.as_ref().expect("a verdict");
+        assert_eq!((verdict.reason, verdict.accepted.len()), (Some(reason), 0));
+    }
+}

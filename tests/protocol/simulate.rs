@@ -1,0 +1,95 @@
+//! `masond simulate`, through the built binary.
+
+use std::process::{Command, Output};
+
+use masond::classify::{Status, Verdict};
+
+use crate::rig::accepted;
+
+fn simulate(args: &str) -> Output {
+    Command::new(env!("CARGO_BIN_EXE_masond"))
+        .arg("simulate")
+        .args(args.split_whitespace())
+        .output()
+        .unwrap()
+}
+
+fn verdict(args: &str) -> Verdict {
+    serde_json::from_slice(&simulate(&format!("--json {args}")).stdout).unwrap()
+}
+
+#[test]
+fn with_no_flags_it_shows_each_identity_beside_the_truth() {
+    let output = simulate("");
+    let text = String::from_utf8(output.stdout).unwrap();
+    let rows = |words: &[&str]| {
+        text.lines().filter(|line| words.iter().all(|word| line.contains(word))).count()
+    };
+    assert!(output.status.success());
+    assert_eq!(
+        (rows(&["honest-", "accepted", " honest"]), rows(&["sybil-", "rejected", " sybil"])),
+        (10, 20),
+        "{text}"
+    );
+}
+
+#[test]
+fn one_seed_gives_one_result() {
+    assert_eq!(verdict("--seed 7 --loss 0.2"), verdict("--seed 7 --loss 0.2"));
+    assert_ne!(verdict("--seed 7").round, verdict("--seed 8").round);
+}
+
+#[test]
+fn each_attack_and_policy_runs() {
+    for attack in ["truthful", "random", "split", "guess", "omniscient", "mover"] {
+        let verdict = verdict(&format!("--attack {attack} --attackers 2 --sybils 6"));
+        assert_eq!(accepted(&verdict, "sybil"), 0, "{attack}");
+    }
+    for policy in ["consistency", "max-sybil"] {
+        let verdict = verdict(&format!("--policy {policy} --attack truthful"));
+        assert_eq!(
+            (verdict.status, verdict.policy.to_string().as_str()),
+            (Status::Classified, policy)
+        );
+    }
+}
+
+#[test]
+fn a_round_without_a_classification_exits_with_3() {
+    for (args, reason) in
+        [("--loss 1", "too_few_neighbours"), ("--sybils 400", "too_many_identities")]
+    {
+        let output = simulate(args);
+        assert_eq!(output.status.code(), Some(3));
+        assert!(String::from_utf8(output.stdout).unwrap().contains(reason));
+    }
+}
+
+#[test]
+fn bad_arguments_exit_with_2_and_name_the_cause() {
+    for (args, cause) in [
+        ("--loss 20", "from 0 to 1"),
+        ("--honest 0", "initiator"),
+        ("--trace absent.csv", "absent.csv"),
+    ] {
+        let output = simulate(args);
+        assert_eq!(output.status.code(), Some(2));
+        assert!(String::from_utf8(output.stderr).unwrap().contains(cause));
+    }
+}
+
+#[test]
+fn written_rounds_serve_as_a_trace() {
+    let dir = tempfile::tempdir().unwrap();
+    assert!(
+        simulate(&format!("--rounds 3 --attack none --honest 12 --out {}", dir.path().display()))
+            .status
+            .success()
+    );
+    let mut files: Vec<_> =
+        dir.path().read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    files.sort();
+    assert_eq!(files.len(), 3 * 2 + 2, "{files:?}");
+    let verdict = verdict(&format!("--trace {}", files[0].display()));
+    crate::rig::assert_sound(&[Some(verdict)], 10);
+}
