@@ -77,12 +77,16 @@ pub struct Flags {
     /// The least important messages to log [default: info].
     #[arg(long, value_enum, value_name = "LEVEL")]
     log: Option<LogLevel>,
+    /// Override any key of the config, as in `--set protocol.deadline_ms=25`.
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
 }
 
 impl Flags {
     /// The settings in force: the defaults, then the config file, then these flags.
     pub fn resolve(&self, file: Option<&Path>) -> Result<Config, Failure> {
-        let mut config = load(file.or(self.config.as_deref()))?;
+        let mut config = (load(file.or(self.config.as_deref()))?.with(&self.set))
+            .map_err(|cause| Failure::usage(format_args!("--set: {cause}")))?;
         config.iface = self.iface.clone().or(config.iface);
         config.role = self.role.unwrap_or(config.role);
         config.label = self.label.clone().or(config.label);

@@ -57,7 +57,13 @@ impl Error {
             Self::NoInterface => true,
             Self::Radio(error) => error.is_bad_input(),
             Self::Setup(error) => error.is_bad_input(),
-            Self::State(_) | Self::File(_) | Self::ClerkDied | Self::System(_) => false,
+            Self::File(error) | Self::State(state::Error::File(error)) => {
+                use io::ErrorKind::*;
+                let bad_path =
+                    [NotFound, AlreadyExists, NotADirectory, IsADirectory, PermissionDenied];
+                bad_path.contains(&error.cause.kind())
+            }
+            Self::State(_) | Self::ClerkDied | Self::System(_) => false,
         }
     }
 }

@@ -82,6 +82,19 @@ fn flags_override_the_file_and_the_file_the_defaults() {
 }
 
 #[test]
+fn set_overrides_any_key_and_is_checked_as_a_file_is() {
+    let set = ["protocol.probes=6", "protocol.max_missed=1", "radio.adapter=wlan1", "label=a=b"];
+    let printed = in_force("protocol.probes = 20", &set.map(|it| ["--set", it]).concat());
+    for line in ["probes = 6", "max_missed = 1", r#"adapter = "wlan1""#, r#"label = "a=b""#] {
+        assert!(printed.lines().any(|found| found == line), "no `{line}` in\n{printed}");
+    }
+    for (bad, advice) in [("probes=9", "under [protocol]"), ("role", "KEY=VALUE")] {
+        let run = check("", &["--set", bad]);
+        assert!(run.status.code() == Some(2) && stderr(&run).contains(advice), "{run:?}");
+    }
+}
+
+#[test]
 fn a_fault_is_one_line_with_its_place_and_exit_status_2() {
     let run = check("[protocol]\n\"dead\\u001bline\" = 5", &[]);
     let said = stderr(&run);

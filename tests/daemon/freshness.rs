@@ -8,8 +8,8 @@ use rand::seq::{SliceRandom, index};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::lab::{Lab, json, room, stderr, useful};
-use crate::support::{Scene, isolated, shared, wait_for};
+use crate::lab::{HONEST, Lab, SYBILS, accepted, json, room, stderr, useful};
+use crate::support::{Running, Scene, isolated, shared, wait_for};
 
 /// The same room, with our radio in a place where every link has changed in its own way.
 fn elsewhere() -> Scene {
@@ -32,6 +32,30 @@ fn only_a_new_place_is_fresh_whatever_restarts_come_between() {
         };
         let judged = [room(1), room(1), elsewhere(), elsewhere(), room(1)].map(after_restart);
         assert_eq!(judged, ["fresh", "stale", "fresh", "stale", "stale"]);
+    });
+}
+
+#[test]
+fn an_attacker_who_uses_the_earlier_reports_of_a_node_on_a_shelf_gets_no_sybil_in() {
+    isolated(|| {
+        let mut lab = Lab::new();
+        lab.neighbours.pop();
+        let mut attacker = lab.command(HONEST + SYBILS - 1, "label = 'sybil'");
+        attacker.args(["--claim", "12", "--attack", "omniscient"]);
+        lab.neighbours.push(Running::spawn(&mut attacker));
+        let _daemon = lab.start("");
+        for round in 0..6 {
+            let verdict = lab.round();
+            assert_eq!(verdict["identities"].as_array().unwrap().len(), HONEST + SYBILS + 10);
+            assert_eq!(verdict["freshness"], if round == 0 { "fresh" } else { "stale" });
+            let sound = accepted(&verdict).iter().all(|label| label.starts_with("honest"));
+            assert!(sound, "{verdict:#}");
+        }
+        // Once the attacker has gone, the node accepts its neighbours as before.
+        lab.wait_for_neighbours();
+        lab.neighbours.pop();
+        lab.neighbours.pop();
+        assert_eq!(useful(&lab.round()), "stale");
     });
 }
 

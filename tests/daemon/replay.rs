@@ -108,7 +108,7 @@ fn another_file_is_never_recorded_over() {
         for text in ["my", "my notes, which are longer than a block's header"] {
             fs::write(lab.path("notes"), text).unwrap();
             let run = lab.command(0, "record = 'notes'").output().unwrap();
-            assert!(!run.status.success() && stderr(&run).contains("name a new file"));
+            assert!(run.status.code() == Some(2) && stderr(&run).contains("name a new file"));
             assert_eq!(fs::read_to_string(lab.path("notes")).unwrap(), text);
         }
     });

@@ -2,11 +2,12 @@
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
+use std::process::Command;
 
 use serde_json::Value;
 
-use crate::lab::{HONEST, Lab, SYBILS, json, json_lines, names, read_json, stderr, useful};
-use crate::support::{Air, Running, Scene, isolated, wait_for};
+use crate::lab::{HONEST, Lab, SYBILS, json, json_lines, names, read_json, room, stderr, useful};
+use crate::support::{Air, Running, installed, isolated, wait_for};
 
 fn seconds(time: &Value) -> std::time::SystemTime {
     humantime::parse_rfc3339(time.as_str().unwrap()).unwrap()
@@ -147,13 +148,41 @@ fn a_listener_classifies_without_a_word_and_stays_fresh() {
 }
 
 #[test]
-fn an_adapter_whose_rssi_is_stuck_withholds_and_says_so() {
+fn an_adapter_whose_rssi_is_stuck_or_absent_withholds_and_says_so() {
     isolated(|| {
         let lab = Lab::new();
-        lab.air.set_channel(Scene::flat(HONEST + SYBILS, -50));
         let _daemon = lab.start("");
-        let run = lab.trigger_command(0).output().unwrap();
-        assert_eq!(run.status.code(), Some(3));
-        assert_eq!([&json(&run)["status"], &json(&run)["reason"]], ["withheld", "rssi_stuck"]);
+        for (dbm, reason) in [(-50.0, "rssi_stuck"), (0.0, "rssi_absent")] {
+            let mut scene = room(1);
+            scene.noise_db = 0.0;
+            scene.dbm.iter_mut().for_each(|heard_by| heard_by[0] = dbm);
+            lab.air.set_channel(scene);
+            let run = lab.trigger_command(0).output().unwrap();
+            assert_eq!(run.status.code(), Some(3));
+            assert_eq!([&json(&run)["status"], &json(&run)["reason"]], ["withheld", reason]);
+        }
+    });
+}
+
+#[test]
+fn trigger_shows_progress_on_a_terminal_and_nowhere_else() {
+    isolated(|| {
+        if !installed("script") {
+            return;
+        }
+        let lab = Lab::new();
+        let _daemon = lab.start("");
+        assert_eq!(stderr(&lab.trigger_command(0).output().unwrap()), "");
+        lab.wait_for_neighbours();
+        let mut terminal = Command::new("script");
+        terminal.args([
+            "-qec",
+            r#"stty cols 80; "$MASOND" trigger --state-dir "$DIR""#,
+            "/dev/null",
+        ]);
+        terminal.env("MASOND", env!("CARGO_BIN_EXE_masond")).env("DIR", lab.state());
+        let shown = terminal.envs([("TERM", "xterm"), ("SHELL", "/bin/sh")]).output().unwrap();
+        let shown = String::from_utf8(shown.stdout).unwrap();
+        assert!(shown.contains("collecting identities") && shown.contains("honest1"), "{shown}");
     });
 }

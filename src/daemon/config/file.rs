@@ -49,6 +49,23 @@ impl Config {
         (read(path).and_then(|text| parse(self, &text)))
             .map_err(|fault| Error { path: path.to_owned(), fault })
     }
+
+    /// These settings with others in their place, each written as `protocol.probes=20`. They are
+    /// checked together, as a file's are.
+    pub fn with(&self, assignments: &[String]) -> Result<Self, String> {
+        let line = |assignment: &String| {
+            let (key, value) = (assignment.split_once('='))
+                .ok_or_else(|| format!("`{assignment}` is not of the form KEY=VALUE"))?;
+            // A shell has usually taken the quotes off a word.
+            let value = value.parse().unwrap_or_else(|_| toml::Value::from(value));
+            Ok(format!("{key} = {value}\n"))
+        };
+        let text = assignments.iter().map(line).collect::<Result<String, String>>()?;
+        if text.is_empty() {
+            return Ok(self.clone());
+        }
+        parse(self, &text).map_err(|fault| fault.cause)
+    }
 }
 
 fn read(path: &Path) -> Result<String, Fault> {

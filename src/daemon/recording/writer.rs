@@ -134,7 +134,10 @@ impl Recording {
 /// How much of an earlier recording is whole: a daemon that was killed may have left half a block.
 fn recorded_length(file: &File) -> io::Result<u64> {
     let metadata = file.metadata()?;
-    let refusal = || io::Error::other("it exists, and is not a sound recording; name a new file");
+    let refusal = || {
+        let advice = "it exists, and is not a sound recording; name a new file";
+        io::Error::new(ErrorKind::AlreadyExists, advice)
+    };
     if !metadata.is_file() {
         return Err(refusal());
     }
