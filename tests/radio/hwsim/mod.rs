@@ -1,6 +1,7 @@
 //! Tests on the real Linux 802.11 stack. `make test-hwsim` runs `boot`, which starts a virtual
 //! machine with `mac80211_hwsim` radios and runs these in it, one at a time.
 
+mod daemon;
 mod doctor;
 mod medium;
 mod rounds;
