@@ -48,6 +48,10 @@ pub(super) struct Scoring {
     unlisted: Unlisted,
     #[command(flatten)]
     pub choice: Choice,
+    /// Classify every matrix again as a fresh node would. That is fair if the attacker made no use
+    /// of earlier rounds' reports, as in a drill.
+    #[arg(long)]
+    as_fresh: bool,
     /// Leave out the ROC curves, which classify every matrix about 20 times.
     #[arg(long)]
     no_roc: bool,
@@ -101,6 +105,11 @@ impl Scoring {
         Ok((!paths.is_empty()).then_some(truth))
     }
 
+    /// Whether stored verdicts are to be replaced by new ones.
+    pub(super) fn reclassifies(&self) -> bool {
+        self.choice.is_made() || self.as_fresh
+    }
+
     /// Scores the trial in `paths`.
     pub(super) fn evaluate(
         &self,
@@ -121,7 +130,10 @@ impl Scoring {
         bar.set_style(style.map_err(Failure::failed)?);
         let mut trial =
             Trial::load(&listing.verdicts, &truth, unlisted, &bar).map_err(Failure::usage)?;
-        if self.choice.is_made() {
+        if self.as_fresh {
+            trial.make_fresh();
+        }
+        if self.reclassifies() {
             let options = self.choice.over(trial.usual_options())?;
             trial.reclassify(options.policy, &options.thresholds, &bar);
         }

@@ -28,7 +28,7 @@ pub struct Args {
     #[arg(long = "self", value_name = "ID", allow_hyphen_values = true)]
     me: Option<String>,
     /// With --self: be cautious, because an attacker may know what that observer measured.
-    #[arg(long, requires = "me")]
+    #[arg(long, requires = "me", conflicts_with = "as_fresh")]
     stale: bool,
     /// For a trial: add the calibration that `masond evaluate --calibrate` makes.
     #[arg(long, conflicts_with = "me")]
@@ -65,8 +65,9 @@ pub fn run(args: &Args) -> Exit {
 fn stored_round(path: &Path, args: &Args) -> Result<String, Failure> {
     if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv")) {
         return Err(input::bad(path, "a matrix needs --self; or name the verdict beside it"));
-    } else if args.scoring.choice.is_made() || args.calibrate {
-        let cause = "a stored verdict is drawn as it is, without --policy, --config or --calibrate";
+    } else if args.scoring.reclassifies() || args.calibrate {
+        let cause =
+            "a stored verdict is drawn as it is; to classify again, name its matrix and --self";
         return Err(input::bad(path, cause));
     }
     let verdict = files::verdict(path).map_err(Failure::usage)?;

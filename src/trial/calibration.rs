@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Serialize;
 
 use super::records::attack_class;
-use super::sweep::{IN_FORCE, Knob, Setting};
+use super::sweep::{IN_FORCE, Knob, SCALES, Setting};
 use super::tally::Tally;
 use super::{Error, Scores, Sweep};
 use crate::classify::{Policy, Thresholds};
@@ -45,10 +45,10 @@ pub struct Change {
     pub to: f64,
 }
 
-/// A trial shows no cost in loosening a threshold against attacks that it didn't stage, such as a
-/// mover's. So suggestions stay near the values in force.
-pub(super) fn may_suggest([likeness, motion]: Setting) -> bool {
-    (70..=280).contains(&likeness) && (50..=140).contains(&motion)
+/// The settings that calibration weighs. A trial shows no cost in loosening a threshold against
+/// attacks that it didn't stage, such as a mover's, so they stay near the values in force.
+pub(super) fn weighs([likeness, motion]: Setting) -> bool {
+    (50..=200).contains(&likeness) && (70..=200).contains(&motion)
 }
 
 impl Calibration {
@@ -62,7 +62,7 @@ impl Calibration {
             let verdicts = sweep.tallies[&setting].iter().copied();
             verdicts.filter(|(round, _)| rounds.contains(round)).collect()
         };
-        let settings = sweep.tallies.keys().copied().filter(|&setting| may_suggest(setting));
+        let settings = sweep.tallies.keys().copied().filter(|&setting| weighs(setting));
         let trained = |setting| half(setting, &training).into_iter().map(|(_, tally)| tally).sum();
         let chosen = choose(&settings.map(|setting| (setting, trained(setting))).collect());
 
@@ -153,15 +153,20 @@ fn split(verdicts: &[(usize, Tally)]) -> Result<(BTreeSet<usize>, BTreeSet<usize
     Ok((training, test))
 }
 
-/// Of the settings that accept no more Sybils than the one in force and cost about the least, the
-/// nearest to the one in force.
+/// Of the safe settings that cost about the least, the nearest to the one in force.
+///
+/// A safe setting accepts no more Sybils than the one in force, and would not if it were loosened
+/// by a step more. Sensitivity falls off a cliff, and the best score is usually at its very edge.
 fn choose(tallies: &BTreeMap<Setting, Tally>) -> Setting {
     let cost = |Tally { sybil, honest, .. }: &Tally| {
         SYBIL_COST * sybil.accepted as f64 / sybil.total() as f64
             + honest.rejected as f64 / honest.total() as f64
     };
+    let holds = |setting: Setting| {
+        tallies.get(&setting).is_some_and(|t| t.sybil.accepted <= tallies[&IN_FORCE].sybil.accepted)
+    };
     let safe =
-        tallies.iter().filter(|(_, t)| t.sybil.accepted <= tallies[&IN_FORCE].sybil.accepted);
+        tallies.iter().filter(|&(&setting, _)| holds(setting) && holds(a_step_looser(setting)));
     let least = safe.clone().map(|(_, tally)| cost(tally)).fold(f64::INFINITY, f64::min);
     let distance = |setting: &Setting| -> f64 {
         setting.iter().map(|&percent| (f64::from(percent) / 100.0).ln().abs()).sum()
@@ -170,6 +175,13 @@ fn choose(tallies: &BTreeMap<Setting, Tally>) -> Setting {
         .map(|(&setting, _)| setting)
         .min_by(|a, b| distance(a).total_cmp(&distance(b)))
         .unwrap_or(IN_FORCE)
+}
+
+/// Each threshold that `setting` loosens, loosened further.
+fn a_step_looser([likeness, motion]: Setting) -> Setting {
+    let lower = SCALES.into_iter().rfind(|&scale| scale < likeness && likeness < 100);
+    let higher = SCALES.into_iter().find(|&scale| scale > motion && motion > 100);
+    [lower.unwrap_or(likeness), higher.unwrap_or(motion)]
 }
 
 #[cfg(test)]
@@ -194,7 +206,16 @@ mod tests {
         ]);
         assert_eq!(choose(&tallies), IN_FORCE);
         tallies.extend([([100, 120], tally(1000, 1, 52)), ([100, 140], tally(1000, 1, 50))]);
+        tallies.insert([100, 200], tally(1000, 1, 50));
         assert_eq!(choose(&tallies), [100, 120]);
+    }
+
+    #[test]
+    fn keeps_a_step_away_from_where_sybils_get_in() {
+        let errors = [(100, 0, 100), (85, 0, 80), (70, 0, 50), (50, 200, 40)];
+        let tallies =
+            errors.map(|(scale, sybils, honest)| ([scale, 100], tally(1000, sybils, honest)));
+        assert_eq!(choose(&tallies.into()), [85, 100]);
     }
 
     #[test]

@@ -24,6 +24,7 @@ pub struct Evaluation {
     pub unclassified: BTreeMap<String, usize>,
     pub by_sybils: Vec<Group>,
     pub by_freshness: Vec<Group>,
+    /// Only nodes with several verdicts: a simulated trial has new nodes in every round.
     pub by_node: Vec<Group>,
     pub roc: Vec<Curve>,
     pub calibration: Option<Calibration>,
@@ -94,17 +95,19 @@ impl Evaluation {
         let freshness = |&stale: &bool, _: &Record| {
             if stale { Freshness::Stale } else { Freshness::Fresh }.to_string()
         };
-        let node = |record: &Record| Some((record.node.clone(), record.me.clone()));
-        let by_node = groups(trial, node, |_, record| record.node.clone());
+        let mut verdicts_of: BTreeMap<&str, usize> = BTreeMap::new();
+        trial.records.iter().for_each(|record| *verdicts_of.entry(&record.me).or_default() += 1);
+        let node =
+            |r: &Record| (verdicts_of[r.me.as_str()] > 1).then(|| (r.node.clone(), r.me.clone()));
         Self {
             schema: 1,
             policy: trial.usual_options().policy,
-            nodes: by_node.len(),
+            nodes: verdicts_of.len(),
             overall: Group::of(trial, String::new(), &trial.records.iter().collect::<Vec<_>>()),
             unclassified,
             by_sybils: groups(trial, attack, attack_name),
             by_freshness: groups(trial, |record| Some(record.options.stale), freshness),
-            by_node,
+            by_node: groups(trial, node, |_, record| record.node.clone()),
             roc: Vec::new(),
             calibration: None,
             notes: trial.notes.clone(),

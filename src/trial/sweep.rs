@@ -27,7 +27,7 @@ pub trait Progress: Sync {
 impl Progress for () {}
 
 /// The multiples of a threshold that are tried, in percent.
-const SCALES: [u32; 11] = [25, 35, 50, 70, 85, 100, 120, 140, 200, 280, 400];
+pub(super) const SCALES: [u32; 11] = [25, 35, 50, 70, 85, 100, 120, 140, 200, 280, 400];
 
 /// A threshold that trades sensitivity against specificity.
 #[derive(Clone, Copy, Debug)]
@@ -98,7 +98,7 @@ impl Sweep {
         let mut sweep = Self { options: trial.usual_options(), tallies: BTreeMap::new() };
         let settings = SCALES.iter().flat_map(|&likeness| SCALES.map(|motion| [likeness, motion]));
         let wanted = |setting: &Setting| {
-            setting.contains(&100) || for_calibration && super::calibration::may_suggest(*setting)
+            setting.contains(&100) || for_calibration && super::calibration::weighs(*setting)
         };
         let settings: Vec<_> = settings.filter(wanted).collect();
         let results = trial.each_matrix("trying thresholds", progress, |trial, record, matrix| {
@@ -173,6 +173,13 @@ impl Record {
 }
 
 impl Trial {
+    /// Takes every node as fresh from now on.
+    pub fn make_fresh(&mut self) {
+        let stale = self.records.iter_mut().map(|record| std::mem::take(&mut record.options.stale));
+        let stale = stale.filter(|&was_stale| was_stale).count();
+        self.notes.push(format!("Stale verdicts classified again as fresh ({stale})"));
+    }
+
     /// Replaces each classification by that of `policy` and `thresholds`. One that has no matrix
     /// is dropped.
     pub fn reclassify(
@@ -185,6 +192,9 @@ impl Trial {
             let verdict = record.again(matrix, policy, thresholds)?;
             Ok((verdict.status, verdict.reason, trial.calls(record, &verdict)))
         });
+        self.notes.push(format!(
+            "These are not the stored verdicts: each matrix was classified again, by {policy}"
+        ));
         let mut results = results.into_iter();
         self.records.retain_mut(|record| {
             record.options.policy = policy;

@@ -118,6 +118,9 @@ fn the_roc_passes_through_the_stored_verdicts() {
     }
     assert!(points[0]["sensitivity"].as_f64() < in_force["sensitivity"].as_f64());
 
+    assert_eq!(scores["by_freshness"][0]["name"], "stale");
+    assert_eq!(desk.json("evaluate t --as-fresh --no-roc")["by_freshness"][0]["name"], "fresh");
+
     let other = desk.json("evaluate t --policy consistency");
     assert_eq!(other["roc"][1]["threshold"], "motion_db");
     assert_eq!(other["false_positives"]["late"], 8);
