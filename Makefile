@@ -16,3 +16,9 @@ test-install:
 	@scripts/need libpcap-dev dpkg-dev man-db systemd
 	packaging/check deb
 	packaging/check cargo
+
+# The tables of docs/paper.md.
+.PHONY: paper
+paper:
+	@scripts/need libpcap-dev
+	cargo run --release --example paper

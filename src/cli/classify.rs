@@ -6,6 +6,7 @@ use super::exit::{self, Exit, Failure};
 use super::{input, table};
 use crate::classify::csv::names::folded;
 use crate::classify::csv::quoted;
+use crate::classify::shown::short_id;
 use crate::classify::{Observations, Options, Policy, Verdict, classify};
 use crate::daemon::config::Config;
 
@@ -83,16 +84,18 @@ impl Choice {
     }
 }
 
-/// The observer that `wanted` names, in any letter case.
+/// The observer that `wanted` names, in any letter case or by a key as tables shorten it.
 fn observer<'a>(observers: &'a [String], wanted: &str) -> Result<&'a str, String> {
     let key = folded(wanted.trim());
-    let alike: Vec<_> = observers.iter().filter(|name| folded(name) == key).collect();
+    let alike: Vec<_> =
+        observers.iter().filter(|name| folded(name) == key || short_id(name) == key).collect();
     match (alike.iter().find(|name| **name == wanted), &alike[..]) {
         (Some(name), _) | (None, [name]) => Ok(name),
         _ => {
             let mut nearest: Vec<_> = observers.iter().collect();
             nearest.sort_by_cached_key(|name| strsim::levenshtein(&folded(name), &key));
-            let listed: Vec<_> = nearest.iter().take(3).map(|name| quoted(name)).collect();
+            let listed: Vec<_> =
+                nearest.iter().take(3).map(|name| quoted(short_id(name))).collect();
             Err(format!(
                 "--self {} is not one of the file's {} observers; the nearest are {}",
                 quoted(wanted),

@@ -150,9 +150,9 @@ impl Scoring {
 /// The bar draws on standard error, and only if that is a terminal.
 impl Progress for ProgressBar {
     fn start(&self, stage: &'static str, steps: usize) {
-        self.reset();
-        self.set_length(steps as u64);
         self.set_message(stage);
+        self.set_length(steps as u64);
+        self.reset();
     }
 
     fn step(&self) {

@@ -70,7 +70,15 @@ fn write_summary(out: &mut impl Write, verdict: &Verdict) -> io::Result<()> {
         let seconds = verdict.timing_ms.total as f64 / 1000.0;
         write!(out, ", round {} in {seconds:.2} s", printable(short_id(round)))?;
     }
-    writeln!(out, ")")
+    writeln!(out, ")")?;
+    let is_sensor =
+        |name: &&String| verdict.identities.iter().all(|identity| identity.id != **name);
+    let sensors: Vec<_> =
+        verdict.receivers.iter().filter(is_sensor).map(|name| short_id(name)).collect();
+    if !sensors.is_empty() {
+        writeln!(out, "Fixed sensors, each taken as a radio: {}", printable(&sensors.join(", ")))?;
+    }
+    Ok(())
 }
 
 /// Writes rows, which may hold text from strangers, in aligned columns. Empty columns are left out.

@@ -37,7 +37,10 @@ fn the_table_explains_each_identity_and_shows_names_as_text() {
     let row = table.lines().find(|line| line.starts_with(r"\u{1b}[2J")).unwrap();
     assert_eq!(row.split_whitespace().collect::<Vec<_>>()[1..4], ["rejected", "sybil", "1"]);
     assert!(table.contains("WITNESSES") && table.contains("7 accepted, 6 rejected"), "{table}");
-    assert!(!table.contains('\u{1b}'));
+    assert!(!table.contains('\u{1b}') && !table.contains("sensors"));
+
+    desk.write("round.csv", clean.replacen("honest-02", "attic", 1));
+    assert!(desk.run("classify round.csv --self honest-01").ends_with("as a radio: attic\n"));
 }
 
 #[test]

@@ -87,17 +87,20 @@ pub(crate) fn find<'a>(
     };
     let mut start = 0;
     for line in 1..=MAX_TITLE.0 {
-        if let Some((header, end, below, separator)) = header_at(start, line) {
-            // A title can hold a keyword too, but then the real header follows it.
-            if header.line == line && header_at(end, below).is_none() {
-                if end == top.len() && top.len() < text.len() {
-                    return Err(CsvError::at(line, "the header is too long"));
-                }
-                return Ok(Some((header, Cells::new(&text[end..], below, separator))));
-            }
-        }
         let rest = &top[start..];
-        let Some(length) = rest.find(['\n', '\r']) else { break };
+        let length = rest.find(['\n', '\r']).unwrap_or(rest.len());
+        if rest[..length].contains(char::is_alphanumeric)
+    && let Some((header, end, below, separator)) = header_at(start, line)
+    // A title can hold a keyword too, but then the real header follows it.
+    && header_at(end, below).is_none()
+        {
+            if end == top.len() && top.len() < text.len() {
+                return Err(CsvError::at(line, "the header is too long"));
+            }
+            return Ok(Some((header, Cells::new(&text[end..], below, separator))));
+        } else if length == rest.len() {
+            break;
+        }
         check_title(&rest[..length], format).map_err(|cause| CsvError::at(line, cause))?;
         start += length + if rest[length..].starts_with("\r\n") { 2 } else { 1 };
     }

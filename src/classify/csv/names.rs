@@ -4,7 +4,7 @@
 //! Sybil's column `X1` that failed to match its rows `x1` would be given a vote.
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -72,7 +72,47 @@ impl Names {
                 alike.iter().min_by_key(|&&n| (Reverse(self.all[n].rows), &self.all[n].text));
             alike.iter().for_each(|&n| chosen[n] = *best.unwrap_or(&n));
         }
-        if identities > MAX_NAMES { Err(too_many()) } else { Ok(chosen) }
+        if identities > MAX_NAMES {
+            return Err(too_many());
+        }
+        self.match_strays(&mut chosen)?;
+        Ok(chosen)
+    }
+
+    /// Gives an observer with no probes to the transmitter with no column whose name has the same
+    /// letters and digits. Spreadsheets and R respell a header's `pi-1` as `Pi 1` and `pi.1`.
+    fn match_strays(&self, chosen: &mut [usize]) -> Result<(), String> {
+        let mut roles = BTreeMap::<usize, (bool, bool)>::new();
+        for (name, &number) in self.all.iter().zip(&*chosen) {
+            let (observes, transmits) = roles.entry(number).or_default();
+            *observes |= name.observes;
+            *transmits |= name.rows > 0;
+        }
+        let mut strays = BTreeMap::<String, [Vec<usize>; 2]>::new();
+        for (number, (observes, transmits)) in roles {
+            let mut letters = folded(&self.all[number].text);
+            letters.retain(char::is_alphanumeric);
+            if observes != transmits && !letters.is_empty() {
+                strays.entry(letters).or_default()[usize::from(transmits)].push(number);
+            }
+        }
+        for [observers, transmitters] in strays.values() {
+            match (&observers[..], &transmitters[..]) {
+                ([], _) | (_, []) => {}
+                (&[observer], &[transmitter]) => {
+                    chosen.iter_mut().filter(|n| **n == observer).for_each(|n| *n = transmitter);
+                }
+                (&[observer, ..], &[transmitter, ..]) => {
+                    let [observer, transmitter] =
+                        [observer, transmitter].map(|n| quoted(&self.all[n].text));
+                    return Err(format!(
+                        "the observer {observer} may be {transmitter} or another name like it; \
+                     spell each identity one way"
+                    ));
+                }
+            }
+        }
+        Ok(())
     }
 }
 

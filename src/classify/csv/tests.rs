@@ -100,6 +100,13 @@ fn letter_case_tells_names_apart_only_if_each_is_a_whole_identity() {
 }
 
 #[test]
+fn a_respelled_column_is_not_taken_for_a_sensor() {
+    let matrix = read("transmitter,Pi 1,pi.2,s-1,s1\npi-1,,-50,,\npi_2,-51,,,\n");
+    assert_eq!(matrix.observers(), ["pi-1", "pi_2", "s-1", "s1"]);
+    assert!(fault("transmitter,n 112\nn1-12,\nn11-2,\n").contains("`n 112` may be `n1-12`"));
+}
+
+#[test]
 fn faults_name_the_line_and_the_cause() {
     let cases = [
         ("", "the file is empty"),

@@ -6,12 +6,12 @@
 use std::collections::BTreeMap;
 
 use super::bands::{Band, Means};
-use super::chart::{Scale, label, rect, svg};
+use super::chart::{GOOD, Scale, label, rect, svg};
 use super::html::{clipped, grid, section, text};
 use crate::classify::shown::name_of;
 
 /// The room for names, left of and above the cells.
-const MARGIN: f64 = 96.0;
+const MARGIN: f64 = 100.0;
 const SIDE: f64 = 440.0;
 /// The least size of a cell that is given a name.
 const NAMED: f64 = 9.0;
@@ -71,18 +71,22 @@ pub(super) fn heat_maps(me: &str, bands: &[Band<'_>], means: &Means<'_>) -> Stri
     )
 }
 
-/// Gives every stretch the size that it wants, or an equal share of what the smaller ones leave.
+/// Gives every stretch the size that it wants, or a share of what the smaller ones leave. The
+/// accepted, who matter most, have as many shares as all the rejected together.
 fn lay_out(mut stretches: Vec<Stretch<'_>>) -> Vec<Stretch<'_>> {
     stretches.retain(|stretch| !stretch.names.is_empty());
     let cells: usize = stretches.iter().map(|stretch| stretch.names.len()).sum();
     let wanted = (SIDE / cells as f64).max(12.0);
-    let mut by_size: Vec<_> = stretches.iter_mut().collect();
-    by_size.sort_by_key(|stretch| stretch.names.len());
-    let mut room = SIDE;
-    for (waiting, stretch) in (1..=by_size.len()).rev().zip(by_size) {
-        let count = stretch.names.len() as f64;
-        stretch.cell = wanted.min(room / waiting as f64 / count);
-        room -= stretch.cell * count;
+    let rejected = stretches.len().saturating_sub(2).max(1) as f64;
+    let weight = |stretch: &Stretch<'_>| if stretch.colour == GOOD { rejected } else { 1.0 };
+    let need = |stretch: &Stretch<'_>| stretch.names.len() as f64 / weight(stretch);
+    let (mut room, mut waiting) = (SIDE, stretches.iter().map(weight).sum::<f64>());
+    let mut by_need: Vec<_> = stretches.iter_mut().collect();
+    by_need.sort_by(|a, b| need(a).total_cmp(&need(b)));
+    for stretch in by_need {
+        stretch.cell = wanted.min(room / waiting / need(stretch));
+        room -= stretch.length();
+        waiting -= weight(stretch);
     }
     let mut start = MARGIN;
     for stretch in &mut stretches {
@@ -107,7 +111,7 @@ impl Stretch<'_> {
     fn margin(&self, edge: f64, class: &str) -> String {
         let bar = [edge - 2.0, self.start, 4.0, (self.length() - 1.0).max(0.5)];
         let x = if class.contains("end") { edge - 6.0 } else { edge + 6.0 };
-        let name = |middle: f64, name: &str| label(x, middle + 3.5, class, &clipped(name, 13));
+        let name = |middle: f64, name: &str| label(x, middle + 3.5, class, &clipped(name, 15));
         let mut marks = rect(bar, self.colour, self.title);
         let middle = self.start + self.length() / 2.0;
         if self.cell >= NAMED {

@@ -47,7 +47,8 @@ pub(super) fn signalprints(verdict: &Verdict, bands: &[Band<'_>], means: &Means<
         for band in bands.iter().rev() {
             let points = band.members.iter().filter_map(|i| Some((point(i, observer)?, i)));
             if band.reason == Some(Rejection::Sybil) {
-                marks += &power_line(&plot, points.clone().map(|((x, y), _)| y - x), band.colour);
+                marks +=
+                    &power_line(&plot, points.clone().map(|(at, _)| at).collect(), band.colour);
             }
             let radius = if band.members.len() > 60 { 2.5 } else { 4.0 };
             marks
@@ -55,7 +56,8 @@ pub(super) fn signalprints(verdict: &Verdict, bands: &[Band<'_>], means: &Means<
         }
         plot.draw("dBm at this node", &format!("dBm at {} ({fate})", clipped(name, 16)), &marks)
     };
-    let legend = legend(bands.iter().take(NAMED).map(|band| (band.colour, band.title.as_str())));
+    let named = bands.iter().take(NAMED).map(|band| (band.colour, band.title.as_str()));
+    let legend = legend(named.chain((bands.len() > NAMED).then_some(("none", "and more"))));
     section(
         "Sybils line up",
         "A dot is an identity. A change of power moves a radio equally for every observer, so its \
@@ -64,12 +66,18 @@ pub(super) fn signalprints(verdict: &Verdict, bands: &[Band<'_>], means: &Means<
     )
 }
 
-/// The line of slope 1 through the median of `offsets`, from edge to edge.
-fn power_line(plot: &Plot, offsets: impl Iterator<Item = f64>, colour: &str) -> String {
-    let mut offsets: Vec<_> = offsets.collect();
-    offsets.sort_by(f64::total_cmp);
-    let Some(offset) = offsets.get(offsets.len() / 2) else { return String::new() };
-    let ends = [plot.x.low.max(plot.y.low - offset), plot.x.high.min(plot.y.high - offset)];
+/// The line of slope 1 through the middle of `points`, and a little beyond them.
+fn power_line(plot: &Plot, mut points: Vec<(f64, f64)>, colour: &str) -> String {
+    points.sort_by(|a, b| (a.1 - a.0).total_cmp(&(b.1 - b.0)));
+    let Some(offset) = points.get(points.len() / 2).map(|(x, y)| y - x) else {
+        return String::new();
+    };
+    let from = points.iter().map(|at| at.0).fold(f64::MAX, f64::min) - 5.0;
+    let to = points.iter().map(|at| at.0).fold(f64::MIN, f64::max) + 5.0;
+    let ends = [
+        from.max(plot.x.low).max(plot.y.low - offset),
+        to.min(plot.x.high).min(plot.y.high - offset),
+    ];
     let style = format!("stroke=\"{colour}\" stroke-dasharray=\"4 3\"");
     plot.line(&ends.map(|x| (x, x + offset)), &style)
 }

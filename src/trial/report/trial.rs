@@ -118,7 +118,9 @@ fn roc(curve: &Curve) -> String {
         dots.push(plot.dot(at, radius, colour, &tip));
         let (x, y) = plot.at(at.0, at.1);
         if labelled.iter().all(|other| (other.0 - x).abs() > 30.0 || (other.1 - y).abs() > 13.0) {
-            marks += &label(x + 7.0, y + 15.0, "name", &point.value.to_string());
+            let (beside, class) =
+                if x > plot.width - 50.0 { (x, "name end") } else { (x + 7.0, "name") };
+            marks += &label(beside, y + 15.0, class, &point.value.to_string());
             labelled.push((x, y));
         }
     }
