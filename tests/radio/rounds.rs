@@ -4,10 +4,11 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
+use masond::classify::{Dbm, Observations};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::support::{Air, Running, Scene, isolated, masond};
+use crate::support::{Air, Channel, Running, Scene, isolated, masond, shared};
 
 pub const HONEST: usize = 8;
 pub const SYBILS: usize = 4;
@@ -80,11 +81,11 @@ pub fn latest(out: &Path) -> Option<Value> {
     Some(fs::read_to_string(out.join("latest.json")).ok()?.parse().unwrap())
 }
 
-/// Checks that every verdict is of one round and accepts no Sybil, and gives the share of honest
-/// neighbours that they accept.
-pub fn honest_accepted(verdicts: &[Value]) -> f64 {
+/// Checks that every verdict is of one round and accepts no Sybil, and gives the honest nodes that
+/// are rejected, as pairs of who judged and whom.
+fn honest_rejected(verdicts: &[Value]) -> Vec<(usize, usize)> {
     assert_eq!(verdicts.len(), HONEST);
-    let mut accepted = 0;
+    let mut rejected = Vec::new();
     for (node, verdict) in verdicts.iter().enumerate() {
         assert_eq!(verdict["status"], "classified", "{verdict:#}");
         assert_eq!(verdict["round"], verdicts[0]["round"]);
@@ -97,15 +98,16 @@ pub fn honest_accepted(verdicts: &[Value]) -> f64 {
             let listed = verdict["accepted"].as_array().unwrap().contains(&identity["id"]);
             assert_eq!(listed, identity["verdict"] == "accepted", "{verdict:#}");
             assert!(!listed || label(identity).starts_with("honest"), "{verdict:#}");
-            accepted += usize::from(listed);
+            let honest = (0..HONEST).find(|other| Nodes::label(*other) == label(identity));
+            rejected.extend(honest.filter(|_| !listed).map(|other| (node, other)));
         }
     }
-    accepted as f64 / (HONEST * (HONEST - 1)) as f64
+    rejected
 }
 
 /// Checks that every verdict accepts all the honest, and finds the Sybils to be one radio.
 pub fn assert_exact(verdicts: &[Value]) {
-    assert_eq!(honest_accepted(verdicts), 1.0, "{:#}", Value::from(verdicts));
+    assert_eq!(honest_rejected(verdicts), [], "{:#}", Value::from(verdicts));
     for verdict in verdicts {
         let identities = verdict["identities"].as_array().unwrap().iter();
         let sybils: Vec<_> = identities.filter(|identity| identity["reason"] == "sybil").collect();
@@ -125,4 +127,66 @@ fn every_honest_node_accepts_the_honest_and_rejects_the_sybils() {
         air.foreign_traffic(200);
         assert_exact(&round_on(&air));
     });
+}
+
+#[test]
+fn no_sybil_is_accepted_over_a_testbeds_recorded_rssi_and_loss() {
+    let Some(trace) = shared("traces/orbit.csv") else { return };
+    isolated(|| {
+        let trace = Observations::from_csv(&fs::read(trace).unwrap()).unwrap();
+        let channel = Recorded::new(&trace);
+        let mut rejected = honest_rejected(&round_on(&Air::new(channel.clone())));
+        // A node can't accept a neighbour that it hardly hears. Of the rest it must accept 90%.
+        let is_heard = |&(node, neighbour): &_| channel.delivery(neighbour, node) >= 0.5;
+        let pairs = (0..HONEST).flat_map(|node| (0..HONEST).map(move |other| (node, other)));
+        let heard = pairs.filter(|(node, other)| node != other).filter(is_heard).count();
+        rejected.retain(is_heard);
+        assert!(10 * rejected.len() <= heard, "{rejected:?} of {heard}");
+    });
+}
+
+/// Gives each frame the fate of its transmitter's next packet in a trace.
+#[derive(Clone)]
+struct Recorded {
+    /// For each radio, its packets as every radio heard them.
+    packets: Vec<Vec<Vec<Option<i8>>>>,
+}
+
+impl Recorded {
+    /// The radios are every third of the nodes that most others hear, which spreads them over the
+    /// testbed. That leaves lossy and one-way links, two of them to the initiator.
+    fn new(trace: &Observations) -> Self {
+        let names = trace.observers();
+        let is_audible = |node: &usize| {
+            let mut packets = trace.probes(&names[*node]);
+            packets.any(|heard| 2 * heard.iter().flatten().count() > names.len())
+        };
+        let columns = (0..names.len()).filter(is_audible).step_by(3).take(HONEST + 1);
+        let packets = |from: usize| {
+            let heard = |row: &[Option<Dbm>]| {
+                let cell = |to: usize| if to == from { Some(-20) } else { row[to].map(Dbm::whole) };
+                columns.clone().map(cell).collect()
+            };
+            trace.probes(&names[from]).map(heard).collect()
+        };
+        Self { packets: columns.clone().map(packets).collect() }
+    }
+
+    /// The share of one radio's packets that another heard.
+    fn delivery(&self, from: usize, to: usize) -> f64 {
+        let packets = &self.packets[from];
+        packets.iter().filter(|heard| heard[to].is_some()).count() as f64 / packets.len() as f64
+    }
+}
+
+impl Channel for Recorded {
+    fn interfaces(&self) -> usize {
+        HONEST + SYBILS
+    }
+
+    fn hear(&mut self, from: usize, _: &[u8]) -> Vec<Option<i8>> {
+        let packets = &mut self.packets[from.min(HONEST)];
+        packets.rotate_left(1);
+        (0..HONEST + SYBILS).map(|to| packets[0][to.min(HONEST)]).collect()
+    }
 }
