@@ -55,7 +55,7 @@ pub struct Interface {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Permit {
     Send,
-    /// A passive or radar channel. The kernel takes injected frames there, and discards them.
+    /// A passive or radar channel. A send succeeds there, and nothing leaves.
     ListenOnly,
     Disabled,
 }

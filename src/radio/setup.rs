@@ -101,8 +101,8 @@ impl Setup {
         })
     }
 
-    /// Makes the interface, brings it up and tunes it, or else puts everything back. What is
-    /// already so is left alone, so it can be called again whenever the adapter returns.
+    /// Makes the interface, brings it up and tunes it, or else puts everything back. One that is
+    /// there already is used again, so this can be called whenever the adapter returns.
     pub fn apply(&self) -> Result<Ready, SetupError> {
         let Adapter { wifi, own, others } = self.find()?;
         let wiphy = wifi.wiphy(own.wiphy).map_err(|cause| self.explain(cause))?;
@@ -160,8 +160,14 @@ impl Setup {
             *undo = Some(Box::new(move |wifi| switch(wifi, &before, before.mode)));
             own.name.clone()
         };
-        Link::set_up(&iface, true)?;
-        wifi.set_channel(index_of(&iface)?, self.channel)?;
+        // With some drivers, mac80211 goes on taking the right to inject and the band's rates from
+        // the channel that the interface came up on. So it comes up again on the new one.
+        let index = index_of(&iface)?;
+        let tune =
+            || Link::set_up(&iface, true).and_then(|()| wifi.set_channel(index, self.channel));
+        tune()?;
+        Link::set_up(&iface, false)?;
+        tune()?;
         Ok(iface)
     }
 

@@ -8,7 +8,7 @@ use crate::radio::{Block, Error, Host, Interface, Link, Mode, Nl80211, Permit, W
 const INTERFACE: Check = Check("interface");
 const DRIVER: Check = Check("driver");
 const RFKILL: Check = Check("rfkill");
-const CHANNEL: Check = Check("channel");
+pub const CHANNEL: Check = Check("channel");
 const OWNER: Check = Check("owner");
 
 /// Whether the interface is there, in monitor mode and up.
@@ -82,7 +82,7 @@ impl Radio {
         match self.wiphy.permit(channel) {
             Permit::Send => CHANNEL.ok(format_args!("{named}, where sending is allowed")),
             Permit::ListenOnly | Permit::Disabled => CHANNEL.failed(
-                format_args!("sending is forbidden on {named}, so the kernel discards our frames"),
+                format_args!("sending is forbidden on {named}"),
                 format_args!(
                     "{retune} on every node, or set your country with `sudo iw reg set CODE`"
                 ),

@@ -71,11 +71,15 @@ pub fn run(args: &Args) -> Exit {
     };
     let opened = Monitor::open_unfiltered(iface, framer);
     report(vec![adapter::interface(iface), privileges(&opened)])?;
-    report(adapter::radio(iface))?;
+    let of_radio = adapter::radio(iface);
+    let forbids =
+        |found: &Finding| (found.check, found.outcome) == (adapter::CHANNEL.0, Outcome::Failed);
+    let may_send = !of_radio.iter().any(forbids);
+    report(of_radio)?;
 
     let mut peers = Peers::default();
     let on_air = [signal::RSSI, peers::INJECTION, peers::LOSS, peers::DEADLINE];
-    report(match opened.map(|radio| Survey::run(iface, radio)) {
+    report(match opened.map(|radio| Survey::run(iface, radio, may_send)) {
         Err(_) => on_air.map(|check| check.skipped("the interface is not open")).into(),
         Ok(Err(error)) => vec![adapter::failure(peers::INJECTION, &error)],
         Ok(Ok(survey)) => {

@@ -88,6 +88,9 @@ impl Peers {
     }
 
     pub fn findings(&self, deadline_ms: u16) -> [Finding; 3] {
+        if self.pings == 0 {
+            return [INJECTION, LOSS, DEADLINE].map(|check| check.skipped("nothing may be sent"));
+        }
         let summaries = self.summaries();
         let (Some(best), Some(advised)) = (summaries.first(), self.advised_deadline_ms()) else {
             let [loss, deadline] = [LOSS, DEADLINE].map(|check| check.skipped("no peer answered"));
@@ -102,7 +105,7 @@ impl Peers {
             (Some(error), _) => INJECTION.failed(error, ADAPTER),
             (None, true) => INJECTION.failed(
                 "we hear a masond node, but it answers neither frame type",
-                format_args!("move nearer and try between rounds; if that fails, {ADAPTER}"),
+                format_args!("run `masond setup` again, move nearer, and try between rounds; or else {ADAPTER}"),
             ),
             (None, false) => INJECTION.warning(
                 "unproven, because no peer answered",

@@ -29,8 +29,9 @@ pub struct Survey {
 }
 
 impl Survey {
-    /// Pings with the radio's frame type and, if no one answers, with the other.
-    pub fn run(iface: &str, radio: Monitor) -> Result<Self, Error> {
+    /// Pings with the radio's frame type and, if no one answers, with the other. Where it may not
+    /// send it only listens, because the kernel can't be relied on to stop it.
+    pub fn run(iface: &str, mut radio: Monitor, may_send: bool) -> Result<Self, Error> {
         let start = Instant::now();
         let mut survey = Self {
             signals: Signals::default(),
@@ -39,6 +40,10 @@ impl Survey {
             start,
             round_heard: start,
         };
+        if !may_send {
+            let mut poll = watch(iface, &radio)?;
+            return survey.listen(&mut radio, &mut poll, 3 * QUIET).map(|()| survey);
+        }
         let framer = *radio.framer();
         survey.ping(iface, radio)?;
         if survey.peers.is_empty() {
@@ -55,7 +60,7 @@ impl Survey {
     }
 
     fn ping(&mut self, iface: &str, mut radio: Monitor) -> Result<(), Error> {
-        let mut poll = watch(&radio).map_err(|error| Error::other(iface, error))?;
+        let mut poll = watch(iface, &radio)?;
         while self.peers.pings < PINGS {
             let may_ask = self.round_heard.elapsed() >= QUIET || self.start.elapsed() >= MAX_WAIT;
             if may_ask && let Some(ping) = self.pinger.ping(self.start.elapsed()) {
@@ -110,8 +115,9 @@ impl Survey {
     }
 }
 
-fn watch(radio: &Monitor) -> std::io::Result<Poll> {
-    let poll = Poll::new()?;
-    poll.registry().register(&mut SourceFd(&radio.as_raw_fd()), Token(0), Interest::READABLE)?;
-    Ok(poll)
+fn watch(iface: &str, radio: &Monitor) -> Result<Poll, Error> {
+    let source = &mut SourceFd(&radio.as_raw_fd());
+    let register =
+        |poll: Poll| poll.registry().register(source, Token(0), Interest::READABLE).map(|()| poll);
+    Poll::new().and_then(register).map_err(|error| Error::other(iface, error))
 }

@@ -3,7 +3,7 @@
 use std::fs;
 use std::process::Command;
 
-use masond::radio::{Device, Monitor};
+use masond::radio::{Device, FrameType, Framer, Monitor};
 
 use super::{medium, monitors, reset, run, sh};
 use crate::doctor::{Report, with_long_deadline};
@@ -36,12 +36,16 @@ fn nothing_leaves_on_a_radar_channel_and_doctor_says_why() {
     medium::set_channel(Scene::flat(1, -50));
     let setup = run("setup wlan0 --channel 52");
     assert!(String::from_utf8_lossy(&setup.stderr).contains("sending is forbidden"), "{setup:?}");
-    doctor("wlan0mon").has("channel", "failed", "masond setup wlan0mon --channel 6");
-    assert_eq!(medium::ways_sent(), []);
+    let report = doctor("wlan0mon");
+    report.has("channel", "failed", "masond setup wlan0mon --channel 6");
+    report.has("injection", "skipped", "nothing may be sent");
+    let send = |framer| Monitor::open("wlan0mon", framer).unwrap().send(b"hello").unwrap();
+    send(framer());
 
     assert!(run("setup wlan0mon --channel 6").status.success());
-    Monitor::open("wlan0mon", framer()).unwrap().send(b"hello").unwrap();
-    wait_for("a frame to leave after the fix", || medium::ways_sent().pop());
+    send(Framer { frame_type: FrameType::Action, ..framer() });
+    let first = wait_for("a frame to leave after the fix", || medium::ways_sent().first().copied());
+    assert_eq!(first.frame_control, 0xd0);
 }
 
 #[test]
