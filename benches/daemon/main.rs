@@ -10,10 +10,8 @@ mod crowd;
 mod latency;
 mod subject;
 
-use std::cell::Cell;
 use std::env;
 use std::io::{self, Write};
-use std::process::ExitCode;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -35,22 +33,21 @@ const PARTS: [(&str, Part); 5] = [
 
 const MAX_MB: f64 = 32.0;
 
-fn main() -> ExitCode {
+fn main() {
     let words: Vec<_> = env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     if words == [latency::ECHO] {
         latency::echo();
     }
-    let met = Cell::new(true);
     support::isolated(|| {
+        let mut met = true;
         for (name, part) in PARTS {
             if words.is_empty() || words.iter().any(|word| word == name) {
-                met.set(part() && met.get());
+                met &= part();
                 say("");
             }
         }
-        assert!(met.get(), "a target was missed");
+        assert!(met, "a target was missed");
     });
-    ExitCode::SUCCESS
 }
 
 fn say(line: impl AsRef<str>) {
@@ -115,7 +112,8 @@ fn soak() -> bool {
             say(format!("{round:11} {:13.2} {:13}", daemon.mb("VmRSS"), daemon.descriptors()));
         }
     }
-    target("under 0.25 MB of growth from round 100 to 1,000", resident[6] - resident[2] < 0.25)
+    // The list of rounds that are kept is full from round 200.
+    target("under 0.25 MB of growth from round 250 to 1,000", resident[6] - resident[3] < 0.25)
 }
 
 fn idle() -> bool {
