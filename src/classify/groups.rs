@@ -3,30 +3,59 @@
 /// A partition of the nodes, in which each group goes by its first member.
 #[derive(Clone, Debug)]
 pub(super) struct Groups {
-    first: Vec<usize>,
-    /// Kept for first members only.
-    sizes: Vec<usize>,
+    /// An earlier member of each node's group or, once it is built, the first.
+    earlier: Vec<usize>,
+    joined: Vec<bool>,
 }
 
 impl Groups {
     /// Joins every two of `count` nodes that are the `same`, asking only while they are apart.
     pub(super) fn connect(count: usize, mut same: impl FnMut(usize, usize) -> bool) -> Self {
-        let mut first: Vec<usize> = (0..count).collect();
+        let mut groups = Self::apart(count);
         for b in 0..count {
             for a in 0..b {
-                if first[a] != first[b] && same(a, b) {
-                    let (kept, gone) = (first[a].min(first[b]), first[a].max(first[b]));
-                    first[gone..=b].iter_mut().filter(|f| **f == gone).for_each(|f| *f = kept);
+                if groups.first(a) != groups.first(b) && same(a, b) {
+                    groups.join(a, b);
                 }
             }
         }
-        let mut sizes = vec![0; count];
-        first.iter().for_each(|&f| sizes[f] += 1);
-        Self { first, sizes }
+        groups.flattened()
+    }
+
+    /// Joins each of `pairs` among `count` nodes.
+    pub(super) fn from_pairs(count: usize, pairs: &[(usize, usize)]) -> Self {
+        let mut groups = Self::apart(count);
+        pairs.iter().for_each(|&(a, b)| groups.join(a, b));
+        groups.flattened()
     }
 
     /// The first member of a node's group, unless the node is alone.
     pub(super) fn of(&self, node: usize) -> Option<usize> {
-        Some(self.first[node]).filter(|&first| self.sizes[first] > 1)
+        self.joined[node].then(|| self.earlier[node])
+    }
+
+    fn apart(count: usize) -> Self {
+        Self { earlier: (0..count).collect(), joined: vec![false; count] }
+    }
+
+    fn first(&mut self, mut node: usize) -> usize {
+        while self.earlier[node] != node {
+            self.earlier[node] = self.earlier[self.earlier[node]];
+            node = self.earlier[node];
+        }
+        node
+    }
+
+    fn join(&mut self, a: usize, b: usize) {
+        (self.joined[a], self.joined[b]) = (true, true);
+        let (a, b) = (self.first(a), self.first(b));
+        self.earlier[a.max(b)] = a.min(b);
+    }
+
+    fn flattened(mut self) -> Self {
+        for node in 0..self.earlier.len() {
+            self.earlier[node] = self.first(node);
+        }
+        self
     }
 }

@@ -32,6 +32,10 @@ impl Link {
     pub(super) fn heard(&self) -> bool {
         !self.offset.is_nan()
     }
+
+    pub(super) fn is_steady(&self, limit_db: f32) -> bool {
+        self.heard() & (self.spread <= limit_db)
+    }
 }
 
 /// An identity or a fixed sensor.

@@ -34,12 +34,15 @@ pub enum Policy {
 pub struct Thresholds {
     /// Probes that an observer must hear for its mean to count.
     pub min_probes: u32,
-    /// `vote`: the standard errors by which an observer's difference between two identities may
-    /// stray while it still calls them one radio.
+    /// `vote`: the standard deviations by which the observers' misfit on the difference between two
+    /// identities may exceed the usual while those are still one radio.
     pub sigmas: f64,
+    /// `vote`: the signalprint distance, in dB, within which a crowd of identities is one radio in
+    /// a room that fades. It is less in a quiet one.
+    pub crowd_db: f64,
     /// `vote`: the least noise, in dB, that any link is taken to have.
     pub noise_floor_db: f64,
-    /// `vote`: how many times the round's typical noise a link's spread may be while it is steady.
+    /// `vote`: how many times the spread of the round's rough links a steady link may have.
     pub motion_ratio: f64,
     /// `vote`: the spread, in dB, above which no link is steady, however noisy the round.
     pub motion_max_db: f64,
@@ -56,7 +59,8 @@ impl Default for Thresholds {
     fn default() -> Self {
         Self {
             min_probes: 4,
-            sigmas: 2.4,
+            sigmas: 3.0,
+            crowd_db: 10.0,
             noise_floor_db: 0.7,
             motion_ratio: 2.2,
             motion_max_db: 4.0,
@@ -76,6 +80,7 @@ impl Thresholds {
         };
         within("min_probes", self.min_probes.into(), 1.0, 1_000.0)?;
         within("sigmas", self.sigmas, 0.01, 30.0)?;
+        within("crowd_db", self.crowd_db, 0.0, 50.0)?;
         within("noise_floor_db", self.noise_floor_db, 0.1, 10.0)?;
         within("motion_ratio", self.motion_ratio, 1.0, 100.0)?;
         within("motion_max_db", self.motion_max_db, self.noise_floor_db, 30.0)?;

@@ -3,7 +3,6 @@
 use super::jury::Jury;
 use crate::classify::Rejection;
 use crate::classify::groups::Groups;
-use crate::classify::links::Link;
 
 /// How many times its tolerance a report must be off, so that noise is no excuse.
 const GROSSLY: f32 = 3.0;
@@ -30,13 +29,9 @@ pub(super) fn contradicting(
     let strangers: Vec<(usize, usize)> =
         (0..sample.len()).flat_map(|b| (0..b).map(move |a| (sample[a], sample[b]))).collect();
 
-    let contradicts = |report: &[Link]| {
-        // In tolerances, and NaN unless both were heard.
-        let gap = |&(a, b): &(usize, usize)| {
-            let links = [&report[a], &report[b], &nodes[a].ours, &nodes[b].ours];
-            let tolerance: f32 = links.map(|link| noise.reach_db(link)).iter().sum();
-            (report[a].offset - report[b].offset).abs() / tolerance
-        };
+    let contradicts = |observer: usize| {
+        let gap = |&pair: &(usize, usize)| noise.gap(jury.links, observer, pair);
+        let report = &nodes[observer].report;
         let merged = strangers.iter().filter(|pair| gap(pair) <= 1.0).count();
         let unsteady =
             |&n: &usize| report[n].heard() && report[n].spread > GROSSLY * noise.limit_db;
@@ -44,5 +39,5 @@ pub(super) fn contradicting(
             || (merged >= 10 && 4 * merged > 3 * strangers.len())
             || accepted.iter().any(unsteady)
     };
-    all.filter(|&n| nodes[n].observes() && contradicts(&nodes[n].report)).collect()
+    all.filter(|&n| nodes[n].observes() && contradicts(n)).collect()
 }

@@ -2,83 +2,36 @@
 //!
 //! Every question is put to a vote that a third of the jurors can't swing toward acceptance.
 
-use crate::classify::links::{Link, Links};
+use super::fit::Fit;
+use super::noise::{Noise, median};
+use super::table::{self, Opinion, Table};
+use crate::classify::links::Links;
 use crate::classify::{Rejection, Thresholds};
 
-/// Jurors compared at a time: one vector of `i16` on x86 and on ARM.
-const LANES: usize = 8;
-/// Table entries in a decibel.
-const SCALE: f32 = 32.0;
-/// The reach of a juror that didn't hear an identity, which is more than any difference.
-const DEAF: i16 = 12_000;
-/// Radios whose links are sampled for the round's noise.
-const NOISE_SAMPLE: usize = 16;
+/// Witnesses whose agreement with us is more than chance.
+pub(super) const CONVINCING: usize = 3;
+/// The share of a jury that must hear an identity. Less the liars, that leaves honest witnesses.
+const HEARD: f32 = 0.6;
+/// The share of a jury above which an identity is too well heard to be suspected of hiding.
+const WELL_HEARD: f32 = 0.85;
+/// How far above the weakest that it reports an observer can be expected to hear a signal.
+const AUDIBLE_DB: f32 = 3.0;
 
-/// How many of `jurors` may be lying: a third, rising toward half in a large jury, which can
-/// afford it and may be only a sample.
-pub(super) fn liars_among(jurors: usize) -> usize {
-    (jurors.saturating_sub(1) / 3).max(jurors.saturating_sub(5) / 2)
+/// How many of `jurors` may be lying: under a third, rising toward half in a large jury, which
+/// can afford it and may be only a sample.
+fn liars_among(jurors: usize) -> usize {
+    (jurors.saturating_sub(1) / 3).max(jurors.saturating_sub(4) / 2)
 }
 
-/// The round's noise, and the tolerances that follow from it.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Noise {
-    typical_db: f32,
-    /// The spread above which a link is unsteady.
-    pub limit_db: f32,
-    sigmas: f32,
-    fading_db: f32,
-}
-
-impl Noise {
-    /// The noise of a quiet room.
-    pub(super) fn floor(thresholds: &Thresholds) -> Self {
-        Self::new(0.0, thresholds)
-    }
-
-    fn new(measured_db: f32, thresholds: &Thresholds) -> Self {
-        let typical_db = measured_db.max(thresholds.noise_floor_db as f32);
-        let limit_db = typical_db * thresholds.motion_ratio as f32;
-        let limit_db = limit_db.min(thresholds.motion_max_db as f32);
-        Self {
-            typical_db,
-            limit_db,
-            sigmas: thresholds.sigmas as f32,
-            fading_db: 0.05 * (typical_db - 1.0).max(0.0),
-        }
-    }
-
-    /// The median over jurors of each one's median spread, which a minority can't move far.
-    fn among(links: &Links, radios: &[usize], jurors: &[usize], thresholds: &Thresholds) -> Self {
-        let senders = || radios.iter().filter(|&&n| !links.nodes[n].sensor).take(NOISE_SAMPLE);
-        let (mut spreads, mut medians) = (Vec::new(), Vec::new());
-        for &juror in jurors {
-            let heard = senders().map(|&n| links.nodes[juror].report[n]).filter(Link::heard);
-            spreads.clear();
-            spreads.extend(heard.map(|link| link.spread));
-            spreads.sort_by(f32::total_cmp);
-            medians.extend(spreads.get((spreads.len() as f32 * 0.6) as usize));
-        }
-        Self::new(median(&mut medians).unwrap_or(0.0), thresholds)
-    }
-
-    pub(super) fn gap(&self, links: &Links, observer: usize, (a, b): (usize, usize)) -> f32 {
-        let (nodes, report) = (&links.nodes, &links.nodes[observer].report);
-        let links = [&report[a], &report[b], &nodes[a].ours, &nodes[b].ours];
-        let tolerance: f32 = links.map(|link| self.reach_db(link)).iter().sum();
-        (report[a].offset - report[b].offset).abs() / tolerance
-    }
-
-    /// One link's share, in dB, of the tolerance on a difference between two.
-    pub(super) fn reach_db(&self, link: &Link) -> f32 {
-        let spread = link.spread.max(self.typical_db).min(self.limit_db);
-        self.sigmas * std::f32::consts::FRAC_1_SQRT_2 * (spread * link.error + self.fading_db)
-    }
-}
-
-fn median(values: &mut [f32]) -> Option<f32> {
-    let middle = values.len().checked_sub(1)? / 2;
-    Some(*values.select_nth_unstable_by(middle, f32::total_cmp).1)
+/// What a jury is made from.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Panel {
+    /// Nodes that are taken to be distinct radios.
+    pub radios: Vec<usize>,
+    /// The radios that may vote.
+    pub jurors: Vec<usize>,
+    /// Unsteady identities whose links count toward the round's noise, for want of steady ones.
+    pub restless: Vec<usize>,
 }
 
 /// What a jury finds of two identities.
@@ -86,17 +39,10 @@ fn median(values: &mut [f32]) -> Option<f32> {
 pub(super) enum Pair {
     /// They are one radio.
     Same,
-    /// More jurors tell them apart than can be lying.
+    /// More jurors tell them apart than can be lying, or nothing suggests that they are one.
     Apart,
     /// Too few jurors heard both to say.
     Unknown,
-}
-
-/// One identity as [`LANES`] jurors heard it.
-#[derive(Clone, Copy)]
-struct Block {
-    offset: [i16; LANES],
-    reach: [i16; LANES],
 }
 
 /// How the jury heard one identity.
@@ -105,55 +51,52 @@ struct Hearing {
     /// Jurors that heard it, and those of them that found it steady.
     witnesses: u16,
     steady: u16,
+    seated: bool,
+    flaw: Option<Rejection>,
     /// Our own share of the tolerance.
     our_reach: i16,
-    seated: bool,
 }
 
-/// A jury, with its reports laid out for comparing identities.
+/// A panel's jurors, ready to be asked.
 pub(super) struct Jury<'a> {
     pub links: &'a Links<'a>,
     pub jurors: Vec<usize>,
     pub noise: Noise,
-    min_probes: u32,
-    /// Blocks for each node.
-    width: usize,
-    table: Vec<Block>,
+    /// How many may be lying when none, one or two of them are the ones being judged.
+    liars: [usize; 3],
+    table: Table,
     hearings: Vec<Hearing>,
 }
 
 impl<'a> Jury<'a> {
-    /// Seats those of `radios` that have a report.
-    pub(super) fn new(
-        links: &'a Links<'a>,
-        panel: &super::search::Panel,
-        thresholds: &Thresholds,
-    ) -> Self {
-        let nodes = &links.nodes;
-        let (radios, jurors) = (&panel.radios, panel.jurors.clone());
-        let noise = Noise::among(links, radios, &jurors, thresholds);
-        let scaled = |db: f32| (db * SCALE) as i16;
-        let reach = |link: &Link| scaled(noise.reach_db(link)).min(DEAF / 8);
-        let width = jurors.len().div_ceil(LANES).max(1);
-        let mut table =
-            vec![Block { offset: [0; LANES], reach: [DEAF; LANES] }; nodes.len() * width];
-        let mut hearings: Vec<Hearing> = (nodes.iter())
-            .map(|node| Hearing { our_reach: reach(&node.ours), ..Hearing::default() })
-            .collect();
-        for (seat, &juror) in jurors.iter().enumerate() {
+    pub(super) fn new(links: &'a Links<'a>, panel: &Panel, thresholds: &Thresholds) -> Self {
+        let (nodes, jurors) = (&links.nodes, panel.jurors.clone());
+        let senders = panel.radios.iter().chain(&panel.restless).copied();
+        let noise = Noise::among(links, senders, &jurors, thresholds);
+        let mut hearings = vec![Hearing::default(); nodes.len()];
+        for &juror in &jurors {
             hearings[juror].seated = true;
-            let rows = table.chunks_exact_mut(width).zip(&mut hearings);
-            for ((row, hearing), link) in rows.zip(&nodes[juror].report) {
-                if link.heard() {
-                    row[seat / LANES].offset[seat % LANES] = scaled(link.offset);
-                    row[seat / LANES].reach[seat % LANES] = reach(link);
-                    hearing.witnesses += 1;
-                    hearing.steady += u16::from(link.spread <= noise.limit_db);
-                }
+            for (hearing, link) in hearings.iter_mut().zip(&nodes[juror].report) {
+                hearing.witnesses += u16::from(link.heard());
+                hearing.steady += u16::from(link.is_steady(noise.limit_db));
             }
         }
-        let min_probes = thresholds.min_probes.max(1);
-        Self { links, jurors, noise, min_probes, width, table, hearings }
+        for (hearing, node) in hearings.iter_mut().zip(nodes) {
+            let others = jurors.len() - usize::from(hearing.seated);
+            let witnesses = usize::from(hearing.witnesses);
+            let steady =
+                usize::from(hearing.steady + u16::from(node.ours.is_steady(noise.limit_db)));
+            let faint = node.probes < thresholds.min_probes.max(1)
+                || (witnesses as f32) < HEARD * others as f32;
+            let moving = 2 * steady <= witnesses + 1 || steady <= liars_among(others);
+            hearing.our_reach = table::reach(&node.ours, &noise);
+            hearing.flaw = match faint {
+                true => Some(Rejection::TooFewObservations),
+                false => moving.then_some(Rejection::Moving),
+            };
+        }
+        let liars = [0, 1, 2].map(|judged| liars_among(jurors.len().saturating_sub(judged)));
+        Self { links, table: Table::new(links, &jurors, &noise), jurors, noise, liars, hearings }
     }
 
     /// How many jurors heard a node.
@@ -161,123 +104,134 @@ impl<'a> Jury<'a> {
         self.hearings[node].witnesses.into()
     }
 
-    /// Why a node's signalprint can't be relied on, if it can't.
-    pub(super) fn flaw(&self, node: usize) -> Option<Rejection> {
-        let (hearing, ours) = (self.hearings[node], &self.links.nodes[node]);
-        let others = self.jurors.len() - usize::from(hearing.seated);
-        let liars = liars_among(others);
-        let steady =
-            usize::from(hearing.steady) + usize::from(ours.ours.spread <= self.noise.limit_db);
-        if ours.probes < self.min_probes
-            || self.witnesses(node) <= liars
-            || (self.witnesses(node) as f32) < 0.5 * others as f32
-        {
-            Some(Rejection::TooFewObservations)
-        } else if 2 * steady <= self.witnesses(node) + 1 || steady <= liars {
-            Some(Rejection::Moving)
-        } else {
-            None
-        }
+    /// How many jurors found a node steady.
+    pub(super) fn steady(&self, node: usize) -> usize {
+        self.hearings[node].steady.into()
     }
 
-    /// Whether two identities are one radio.
-    ///
-    /// If they are, every observer hears the same difference between them. We and each juror put
-    /// that difference within an interval, and the question is whether some value in ours lies in
-    /// all of the others but the liars'.
+    /// Why a node's signalprint can't be relied on: too few heard it, or most of those who did, we
+    /// among them, found it unsteady.
+    pub(super) fn flaw(&self, node: usize) -> Option<Rejection> {
+        self.hearings[node].flaw
+    }
+
+    /// Whether two identities are one radio: whether all but the possible liars hear the same
+    /// difference between them as we do.
+    #[inline]
     pub(super) fn compare(&self, a: usize, b: usize) -> Pair {
-        let (of_a, of_b) = (self.hearings[a], self.hearings[b]);
-        let liars =
-            liars_among(self.jurors.len() - usize::from(of_a.seated) - usize::from(of_b.seated));
-        let ours = of_a.our_reach + of_b.our_reach;
-        let at_least = self.dissent(a, b, 0, ours);
-        if at_least > liars {
+        if self.is_far(a, b) { Pair::Apart } else { self.weigh(a, b) }
+    }
+
+    /// The quick test that settles nearly every pair: too many jurors are nowhere near us.
+    #[inline(always)]
+    fn is_far(&self, a: usize, b: usize) -> bool {
+        let (ours, liars) = self.allowances(a, b);
+        self.table.count((a, b), liars, |opinion| opinion.dissents(ours)) > liars
+    }
+
+    /// Our own tolerance on a pair, and how many of its possible witnesses may be lying.
+    #[inline(always)]
+    fn allowances(&self, a: usize, b: usize) -> (i16, usize) {
+        let (a, b) = (&self.hearings[a], &self.hearings[b]);
+        (a.our_reach + b.our_reach, self.liars[usize::from(a.seated) + usize::from(b.seated)])
+    }
+
+    #[inline(never)]
+    fn weigh(&self, a: usize, b: usize) -> Pair {
+        let (ours, liars) = self.allowances(a, b);
+        let flaws = [self.flaw(a), self.flaw(b)];
+        let flawed = flaws != [None, None];
+        let heard = self.table.count((a, b), usize::MAX, Opinion::heard_both);
+        // A mover's mean is a blur of many places, which resembles too many others.
+        let dropped = if flaws.contains(&Some(Rejection::Moving)) { liars / 2 } else { liars };
+        // It takes some evidence for an identity that is rejected anyway to count against another.
+        let needed = heard.saturating_sub(dropped).max(if flawed { 2.max(heard / 2) } else { 0 });
+        if heard - self.table.count((a, b), heard, |opinion| opinion.dissents(ours)) < needed {
             return Pair::Apart;
         }
-        let heard = self.heard_both(a, b);
-        if [a, b].iter().any(|&n| self.flaw(n) == Some(Rejection::Moving))
-            && self.dissent(a, b, 0, 0) as f32 > 0.5 * liars as f32
-        {
+        let close = self.table.opinions(a, b).filter(|opinion| !opinion.dissents(ours));
+        let Some(assent) = Fit::new(&self.noise, Some(ours)).agreeing(close, needed) else {
             return Pair::Apart;
+        };
+        let dissent = heard - assent;
+        let convincing = assent >= CONVINCING && dissent <= liars_among(heard);
+        if convincing && !flawed {
+            return Pair::Same;
         }
-        let mut dissent = heard;
-        for step in [0, 1, -1, 2, -2, 3, -3] {
-            dissent = dissent.min(self.dissent(a, b, ours * step / 3, 0));
-            if heard - dissent >= 3 && dissent <= liars_among(heard) {
-                return Pair::Same;
-            }
-        }
-        let assent = heard - dissent;
+        // A sensor can be wrong, but it was put there by whoever made the matrix, and doesn't lie.
+        let liars = liars.min(self.jurors.iter().filter(|&&n| !self.links.nodes[n].sensor).count());
         if dissent + self.missed(a, b) > liars {
             Pair::Apart
-        } else if assent > liars || (assent >= 2 && dissent == 0) || assent >= 3 {
+        } else if convincing || (!flawed && assent > liars) {
             Pair::Same
         } else {
             Pair::Unknown
         }
     }
 
-    /// Whether the jurors agree with one another on the difference between two identities, whatever
-    /// we measured.
-    pub(super) fn agrees_on(&self, a: usize, b: usize) -> bool {
-        let heard = self.opinions(a, b).filter(|&(_, reach)| reach < DEAF);
-        let mut gaps: Vec<f32> = heard.map(|(gap, _)| gap.into()).collect();
-        let liars = liars_among(gaps.len());
-        gaps.len() >= 3 + liars
-            && median(&mut gaps).is_some_and(|gap| self.dissent(a, b, gap as i16, 0) <= liars)
-    }
-
-    /// By how many tolerances an observer's difference between two identities is off ours. NaN
-    /// unless it heard both.
-    pub(super) fn gap(&self, observer: usize, (a, b): (usize, usize)) -> f32 {
-        self.noise.gap(self.links, observer, (a, b))
-    }
-
-    /// For each juror, by how much its difference between two identities exceeds ours, and its
-    /// tolerance.
-    fn opinions(&self, a: usize, b: usize) -> impl Iterator<Item = (i16, i16)> {
-        self.row(a).iter().zip(self.row(b)).flat_map(|(a, b)| {
-            (0..LANES).map(|k| (a.offset[k] - b.offset[k], a.reach[k] + b.reach[k]))
-        })
-    }
-
-    fn row(&self, node: usize) -> &[Block] {
-        &self.table[node * self.width..][..self.width]
-    }
-
-    /// How many jurors put the difference further than `slack` from ours plus `shift`.
-    fn dissent(&self, a: usize, b: usize, shift: i16, slack: i16) -> usize {
-        self.count(a, b, |gap, reach| {
-            gap.wrapping_sub(shift).wrapping_abs() > reach.wrapping_add(slack)
-        })
-    }
-
-    fn heard_both(&self, a: usize, b: usize) -> usize {
-        self.count(a, b, |_, reach| reach < DEAF)
-    }
-
-    /// Counts the [`Jury::opinions`] that pass a test. This is the hot loop, in a form that
-    /// vectorises. No sum overflows, but a check for it would be in the way.
-    fn count(&self, a: usize, b: usize, test: impl Fn(i16, i16) -> bool) -> usize {
-        let mut counts = [0_u16; LANES];
-        for (a, b) in self.row(a).iter().zip(self.row(b)) {
-            for (k, count) in counts.iter_mut().enumerate() {
-                let gap = a.offset[k].wrapping_sub(b.offset[k]);
-                *count = count.wrapping_add(test(gap, a.reach[k].wrapping_add(b.reach[k])).into());
-            }
-        }
-        counts.into_iter().fold(0, u16::wrapping_add).into()
-    }
-
     /// How many jurors heard only one of two identities, though they would have heard the other
     /// well if it were the same radio.
     fn missed(&self, a: usize, b: usize) -> usize {
         let nodes = &self.links.nodes;
-        let would_hear = |juror: usize, heard: usize, unheard: usize| {
+        let should_hear = |juror: usize, heard: usize, unheard: usize| {
             let report = &nodes[juror].report;
             let expected = nodes[unheard].ours.mean + report[heard].offset;
-            juror != unheard && !report[unheard].heard() && expected > nodes[juror].weakest + 3.0
+            juror != unheard
+                && !report[unheard].heard()
+                && expected > nodes[juror].weakest + AUDIBLE_DB
         };
-        self.jurors.iter().filter(|&&j| would_hear(j, a, b) || would_hear(j, b, a)).count()
+        self.jurors.iter().filter(|&&j| should_hear(j, a, b) || should_hear(j, b, a)).count()
+    }
+
+    /// Whether `other` is another identity, which the quick test doesn't tell from `node`.
+    #[inline(always)]
+    pub(super) fn is_near(&self, node: usize, other: usize) -> bool {
+        !self.is_far(node, other) && other != node && self.witnesses(other) > 0
+    }
+
+    /// The identities that are near `node`.
+    pub(super) fn near(&self, node: usize) -> impl Iterator<Item = usize> {
+        (0..self.hearings.len()).filter(move |&other| self.is_near(node, other))
+    }
+
+    /// Whether `other`, which is near `node`, stands in the way of counting it as a radio of its own. When the jury
+    /// can't say, `node` gets the benefit of the doubt only if it is well heard, and better heard.
+    pub(super) fn may_double(&self, node: usize, other: usize) -> bool {
+        match self.weigh(node, other) {
+            Pair::Same => true,
+            Pair::Apart => false,
+            Pair::Unknown => {
+                let others = self.jurors.len() - usize::from(self.hearings[node].seated);
+                (self.witnesses(node) as f32) < WELL_HEARD * others as f32
+                    || self.flaw(other).is_none() && self.witnesses(other) >= self.witnesses(node)
+            }
+        }
+    }
+
+    /// Whether the signalprints of two sound identities are close enough for a crowd.
+    pub(super) fn resembles(&self, a: usize, b: usize) -> bool {
+        let limit = table::scaled(self.noise.crowd_db);
+        let is_far =
+            |o: Opinion| o.heard_both() & (o.gap.wrapping_abs() > limit.saturating_add(limit / 2));
+        if self.flaw(a).or(self.flaw(b)).is_some() || self.table.count((a, b), 0, is_far) > 0 {
+            return false;
+        }
+        let gaps = self.table.opinions(a, b).map(|opinion| f32::from(opinion.gap));
+        let (heard, sum, squares) = gaps
+            .fold((0, 0.0, 0.0), |(n, sum, squares), gap| (n + 1, sum + gap, squares + gap * gap));
+        heard >= CONVINCING && squares - sum * sum / (heard + 1) as f32 <= f32::from(limit).powi(2)
+    }
+
+    /// Whether all but the possible liars, and at least `fewest` jurors, agree with one another on
+    /// the difference between two identities, whatever we measured.
+    pub(super) fn agrees_on(&self, a: usize, b: usize, fewest: usize) -> bool {
+        let mut gaps: Vec<f32> = self.table.opinions(a, b).map(|o| o.gap.into()).collect();
+        let needed = gaps.len() - liars_among(gaps.len());
+        median(&mut gaps).filter(|_| needed >= fewest).is_some_and(|middle| {
+            let is_close = |o: &Opinion| (f32::from(o.gap) - middle).abs() <= o.reach.into();
+            Fit::new(&self.noise, None)
+                .agreeing(self.table.opinions(a, b).filter(is_close), needed)
+                .is_some()
+        })
     }
 }

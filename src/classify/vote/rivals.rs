@@ -1,90 +1,108 @@
 //! Choosing among rival juries.
 //!
 //! Liars can say for free that Sybils are apart, or that an honest node is moving or unheard. To
-//! make two identities one radio they must match what we measured. So a jury is set aside only
-//! when another shows that it is packed with Sybils, and it has no such proof in return.
+//! make two identities one radio they must match what we measured. So a jury is set aside only if
+//! it is caught guessing, or if another shows it to be packed with Sybils and it has no such proof
+//! in return.
 
-use super::jury::{Jury, Pair};
-use super::search::Radios;
+use super::jury::{CONVINCING, Jury, Pair, Panel};
 use crate::classify::Thresholds;
 use crate::classify::groups::Groups;
 use crate::classify::links::Links;
 
 /// Radios whose pairs are sampled to tell knowledge from luck.
-const SAMPLE: usize = 32;
+const SAMPLE: usize = 20;
+/// Juries that get to accuse the others. Leaving one standing is always safe, so a few will do.
+const ACCUSERS: usize = 4;
 
 /// How a jury fared against its rivals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Standing {
-    /// No rival shows it to be packed.
+    /// No rival shows it to be false.
     Sound,
     /// It and a rival each know that some of the other's radios are one. Only an attacker who knows
     /// our values can bring that about, and nothing tells which side the attacker is.
     Disputed,
-    /// It is packed, and whatever it merges in return is guesswork.
-    Packed,
+    /// It is packed with Sybils, or caught guessing.
+    Discredited,
 }
 
-/// The standing of each of `juries`. It is quickest with the smallest first.
+/// The standing of each of `panels`, of which only the first `settled` may accuse.
 pub(super) fn standings(
     links: &Links,
-    juries: &[Radios],
+    panels: &[Panel],
+    settled: usize,
     thresholds: &Thresholds,
 ) -> Vec<Standing> {
-    let mut standings = vec![Standing::Sound; juries.len()];
-    for (a, radios) in juries.iter().enumerate() {
-        if standings[a] == Standing::Packed || juries.len() == 1 {
+    let mut standings = vec![Standing::Sound; panels.len()];
+    let mut turns = if panels.len() > 1 { ACCUSERS } else { 0 };
+    for (a, panel) in panels.iter().enumerate().take(settled) {
+        if standings[a] == Standing::Discredited || turns == 0 {
             continue;
         }
-        let accuser = Jury::new(links, radios, thresholds);
-        for (standing, accused) in standings.iter_mut().zip(juries) {
-            if *standing != Standing::Packed && accused != radios {
-                let (hits, misses, pairs) =
-                    record(&Jury::new(links, accused, thresholds), &radios.radios);
-                if misses > 2 * hits && misses >= 6 && misses as f32 >= 0.6 * pairs as f32 {
-                    *standing = Standing::Packed;
-                } else if exposes(&accuser, &accused.jurors) {
-                    *standing = if hits > 0 && hits >= misses {
-                        Standing::Disputed
-                    } else {
-                        Standing::Packed
-                    };
-                }
+        turns -= 1;
+        let accuser = Jury::new(links, panel, thresholds);
+        for (standing, accused) in standings.iter_mut().zip(panels) {
+            if *standing == Standing::Discredited || accused == panel {
+                continue;
+            }
+            let answer =
+                Record::of(&Jury::new(links, accused, thresholds), &panel.radios, CONVINCING + 1);
+            if answer.is_guesswork() {
+                *standing = Standing::Discredited;
+            } else if is_packed(&accused.jurors, &accuser) {
+                *standing =
+                    if answer.is_proof() { Standing::Disputed } else { Standing::Discredited };
             }
         }
     }
     standings
 }
 
-/// Whether a jury finds a third of the seats of another to be spare identities.
-fn exposes(jury: &Jury, radios: &[usize]) -> bool {
-    let seats: Vec<usize> =
-        radios.iter().copied().filter(|&n| jury.links.nodes[n].observes()).collect();
-    let groups =
-        Groups::connect(seats.len(), |a, b| jury.compare(seats[a], seats[b]) == Pair::Same);
-    let spare = (0..seats.len()).filter(|&k| groups.of(k).is_some_and(|first| first != k)).count();
-    spare > 0 && 3 * spare >= seats.len() && knows(jury, &seats)
+/// Whether `accuser` proves a fifth of `jurors` to be spare identities.
+fn is_packed(jurors: &[usize], accuser: &Jury) -> bool {
+    let same = |a: usize, b: usize| accuser.compare(jurors[a], jurors[b]) == Pair::Same;
+    let groups = Groups::connect(jurors.len(), same);
+    let spare = (0..jurors.len()).filter(|&k| groups.of(k).is_some_and(|first| first != k)).count();
+    spare >= 2 && 5 * spare >= jurors.len() && Record::of(accuser, jurors, 2).is_proof()
 }
 
-/// Whether a jury merges some of `radios` by more than luck.
+/// How often a jury is right when its members agree on the difference between two identities.
 ///
-/// Honest jurors agree on the difference between two identities only when those are one radio,
-/// and then we agree too. Liars who guess must agree on many pairs to be right about a few.
-fn knows(jury: &Jury, radios: &[usize]) -> bool {
-    let (h, m, _) = record(jury, radios);
-    h > 0 && h >= m
+/// Honest jurors agree only when the two are one radio, and then we measured the same. Liars who
+/// guess must agree on many pairs to be right about a few.
+#[derive(Default)]
+struct Record {
+    pairs: usize,
+    hits: usize,
+    misses: usize,
 }
-fn record(jury: &Jury, radios: &[usize]) -> (usize, usize, usize) {
-    let radios: Vec<usize> =
-        radios.iter().copied().filter(|&n| jury.flaw(n).is_none()).take(SAMPLE).collect();
-    let (mut hits, mut misses) = (0, 0);
-    for (k, &a) in radios.iter().enumerate() {
-        for &b in &radios[..k] {
-            match jury.compare(a, b) {
-                Pair::Same => hits += 1,
-                _ => misses += usize::from(jury.agrees_on(a, b)),
+
+impl Record {
+    /// A miss needs `fewest` jurors to agree. Two or three often do by chance, which may spoil an
+    /// accusation, but not a defence.
+    fn of(jury: &Jury, radios: &[usize], fewest: usize) -> Self {
+        let heard = radios.iter().copied().filter(|&n| jury.flaw(n).is_none());
+        let radios: Vec<usize> = heard.take(SAMPLE).collect();
+        let mut record = Self::default();
+        for (k, &a) in radios.iter().enumerate() {
+            for &b in &radios[..k] {
+                record.pairs += 1;
+                match jury.compare(a, b) {
+                    Pair::Same => record.hits += 1,
+                    _ => record.misses += usize::from(jury.agrees_on(a, b, fewest)),
+                }
             }
         }
+        record
     }
-    (hits, misses, radios.len() * radios.len().saturating_sub(1) / 2)
+
+    fn is_proof(&self) -> bool {
+        self.hits > 0 && self.hits >= self.misses
+    }
+
+    /// Far more misses than chance gives an honest jury.
+    fn is_guesswork(&self) -> bool {
+        self.misses > 2 * self.hits && self.misses >= 6 && 4 * self.misses >= self.pairs
+    }
 }

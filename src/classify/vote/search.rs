@@ -6,163 +6,71 @@
 
 use std::collections::BTreeSet;
 
-use super::jury::{Jury, Noise, Pair};
+use super::census::Census;
+use super::jury::{Jury, Panel};
+use super::noise::Noise;
+use super::seed::Seed;
+use super::{MIN_WITNESSES, SEATS};
 use crate::classify::Thresholds;
-use crate::classify::links::{Link, Links};
+use crate::classify::links::Links;
 
-/// Seats on a full jury. A larger round is judged by a sample of its radios.
-const SEATS: usize = 64;
-/// Seats on the first jury that an observer picks, and on the sample that tells whether its pick
-/// leads anywhere new.
-const FIRST_SEATS: usize = 24;
+/// Seats that are filled on an observer's word. Most observers fill them alike, and need go no further.
+const FIRST_SEATS: usize = 16;
+/// Observers that are always tried, and how many are for each identity that one radio may have.
+/// Those hold six honest ones on average, at the worst.
+const MIN_TRIES: usize = 48;
+const TRIES_PER_CROWD: usize = 3;
 /// Juries settle in two or three steps, unless they go round in a circle.
 const MAX_STEPS: usize = 6;
-/// How far beyond its tolerance an honest observer never puts two identities of one radio.
-const SURELY: f32 = 1.5;
 
-/// Nodes that are taken to be distinct radios, in order. Those with a report are a jury.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Panel {
-    pub radios: Vec<usize>,
-    pub jurors: Vec<usize>,
+/// The panels that the observers lead to, each once.
+#[derive(Default)]
+pub(super) struct Found {
+    /// Those that find themselves again, and are large enough to witness an identity. The smallest
+    /// come first.
+    pub settled: Vec<Panel>,
+    /// Those that are too small, that find mostly attackers, or that lose members on the way. Liars
+    /// can do this to an honest jury, so the Sybils that it finds still count.
+    pub weak: Vec<Panel>,
 }
-pub(super) type Radios = Panel;
 
-/// The radios that the observers arrive at, with no list twice.
-pub(super) fn juries(links: &Links, thresholds: &Thresholds) -> Vec<Radios> {
-    let (mut samples, mut visited, mut found) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
-    for seed in (0..links.nodes.len()).filter(|&n| links.nodes[n].observes()) {
-        let first = Jury::new(links, &pick(links, seed, thresholds), thresholds);
-        let seed = Seed::new(&links.nodes[seed].report, first.noise);
-        if !samples.insert(radios(&first, Some(&seed), FIRST_SEATS)) {
+pub(super) fn search(links: &Links, thresholds: &Thresholds) -> Found {
+    let (mut visited, mut found) = (BTreeSet::new(), Found::default());
+    let observers = (0..links.nodes.len()).filter(|&n| links.nodes[n].observes());
+    for (tried, observer) in observers.enumerate() {
+        let seed = Seed::new(links, observer, Noise::floor(thresholds));
+        // If it is honest and sees no large crowd, there are many radios, two thirds of them are
+        // honest, and several of those were among the observers that have been tried.
+        if tried > MIN_TRIES.max(TRIES_PER_CROWD * seed.largest_crowd()) {
             continue;
         }
-        let mut current = radios(&first, Some(&seed), SEATS);
-        for step in 1..=MAX_STEPS {
-            if !visited.insert(current.clone()) {
+        let first = Jury::new(links, &seed.panel(), thresholds);
+        let mut panel = Census::take(&first, Some(&seed), FIRST_SEATS).panel;
+        let mut path = Vec::new();
+        while visited.insert(panel.clone()) {
+            let next = Census::take(&Jury::new(links, &panel, thresholds), None, SEATS);
+            path.push(panel.clone());
+            if path.contains(&next.panel) || path.len() == MAX_STEPS {
+                let settled = next.plausible && is_quorate(links, &panel);
+                if settled { &mut found.settled } else { &mut found.weak }.push(panel);
                 break;
+            } else if 16 * next.panel.jurors.len() < 15 * panel.jurors.len() {
+                found.weak.push(panel);
             }
-            let next = radios(&Jury::new(links, &current, thresholds), None, SEATS);
-            // A jury that unseats its own members gives way to no other: each honest radio that
-            // liars get merged would make the next easier, until their Sybils came apart.
-            if next == current || next.radios.len() < current.radios.len() || step == MAX_STEPS {
-                found.push(current);
-                break;
-            }
-            current = next;
+            panel = next.panel;
         }
     }
+    found.settled.sort_by_key(|panel| panel.radios.len());
+    // One that bars most of the radios that it finds is the liars' own.
+    found.weak.retain(|panel| {
+        let observers = panel.radios.iter().filter(|&&n| links.nodes[n].observes());
+        observers.count() <= 2 * panel.jurors.len() + 1
+    });
     found
 }
 
-/// One observer's word on which identities are surely apart.
-struct Seed {
-    offsets: Vec<f32>,
-    reaches: Vec<f32>,
-}
-
-impl Seed {
-    fn new(report: &[Link], noise: Noise) -> Self {
-        // Twice, for our own noise is in the offset too.
-        let reach = |link| 2.0 * SURELY * noise.reach_db(link);
-        Self {
-            offsets: report.iter().map(|link| link.offset).collect(),
-            reaches: report.iter().map(reach).collect(),
-        }
-    }
-
-    fn tells_apart(&self, a: usize, b: usize) -> bool {
-        (self.offsets[a] - self.offsets[b]).abs() > self.reaches[a] + self.reaches[b]
-    }
-}
-
-/// The radios that one observer can vouch for unaided: the sensors, itself, and steady identities
-/// that it tells apart. Those in a crowd come last, since a crowd may be Sybils.
-fn pick(links: &Links, observer: usize, thresholds: &Thresholds) -> Radios {
-    let (nodes, noise) = (&links.nodes, Noise::floor(thresholds));
-    let report = &nodes[observer].report;
-    let seed = Seed::new(report, noise);
-    let steady = |&n: &usize| report[n].heard() && report[n].spread <= noise.limit_db;
-    let mut candidates: Vec<usize> = (0..nodes.len()).filter(steady).collect();
-    let bin = |n: usize| (report[n].offset + 129.0) as usize;
-    let mut crowds = [0_u32; 260];
-    candidates.iter().for_each(|&n| crowds[bin(n)] += 1);
-    let mut last = [None; 260];
-    let twins: Vec<(usize, usize)> =
-        candidates.iter().filter_map(|&n| Some((last[bin(n)].replace(n)?, n))).take(48).collect();
-    candidates.sort_by_cached_key(|&n| crowds[bin(n) - 1..=bin(n) + 1].iter().sum::<u32>());
-
-    let mut picked = Vec::new();
-    for n in candidates {
-        if picked.len() + 1 < FIRST_SEATS && picked.iter().all(|&other| seed.tells_apart(n, other))
-        {
-            picked.push(n);
-        }
-    }
-    let sensors = (0..nodes.len()).filter(|&n| nodes[n].sensor && n != observer);
-    let support =
-        |&n: &usize| twins.iter().filter(|&&pair| noise.gap(links, n, pair) <= 1.0).count();
-    let mut jurors: Vec<(usize, usize)> =
-        picked.iter().filter(|&&n| nodes[n].observes()).map(|n| (*n, support(n))).collect();
-    let best = jurors.iter().map(|j| j.1).max().unwrap_or(0);
-    jurors.retain(|j| j.1 as f32 + 1.0 >= 0.6 * best as f32);
-    let jurors = jurors
-        .iter()
-        .map(|j| j.0)
-        .chain(sensors.take(FIRST_SEATS).filter(|&n| nodes[n].observes()))
-        .chain([observer])
-        .collect();
-    Panel { radios: picked, jurors }
-}
-
-/// The distinct radios that a jury finds, until `seats` of them have reports. Identities that are
-/// alone come first, and then one for each group of Sybils.
-fn radios(jury: &Jury, seed: Option<&Seed>, seats: usize) -> Radios {
-    let nodes = &jury.links.nodes;
-    let (mut alone, mut leaders) = (Vec::new(), Vec::new());
-    let mut free = seats;
-    let mut siblings = Vec::new();
-    for (n, node) in nodes.iter().enumerate() {
-        if free == 0 {
-            break;
-        }
-        if !node.sensor && jury.flaw(n).is_some() {
-            continue;
-        }
-        let others = (0..nodes.len()).filter(|&m| !seed.is_some_and(|seed| seed.tells_apart(n, m)));
-        let mut doubles = others.filter(|&m| !node.sensor && jury.may_double(n, m)).peekable();
-        if let Some(&m) = doubles.peek()
-            && siblings.len() < 64
-            && !siblings.contains(&(m, n))
-            && jury.flaw(m).is_none()
-            && jury.compare(n, m) == Pair::Same
-        {
-            siblings.push((n, m));
-        }
-        if doubles.peek().is_none() {
-            alone.push(n);
-            free -= usize::from(node.observes());
-        } else if doubles.take_while(|&m| m < n).all(|m| jury.flaw(m).is_some()) {
-            leaders.push(n);
-        }
-    }
-    alone.extend(leaders.into_iter().take(free));
-    alone.sort_unstable();
-    let denies = |o: usize| siblings.iter().filter(|&&pair| jury.gap(o, pair) > 2.0).count() >= 65;
-    let jurors = alone.iter().copied().filter(|&n| nodes[n].observes() && !denies(n)).collect();
-    Panel { radios: alone, jurors }
-}
-
-impl Jury<'_> {
-    /// Whether `other` stands in the way of counting `node` as a radio of its own. Of two that
-    /// can't be compared, only the better heard is counted.
-    pub(super) fn may_double(&self, node: usize, other: usize) -> bool {
-        node != other
-            && self.witnesses(other) > 0
-            && match self.compare(node, other) {
-                Pair::Same => true,
-                Pair::Apart => false,
-                Pair::Unknown => self.witnesses(other) >= self.witnesses(node),
-            }
-    }
+/// Whether an identity on a panel can have its witnesses.
+fn is_quorate(links: &Links, panel: &Panel) -> bool {
+    let sensors = panel.jurors.iter().filter(|&&n| links.nodes[n].sensor);
+    panel.jurors.len() > MIN_WITNESSES || sensors.count() >= MIN_WITNESSES
 }
