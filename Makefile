@@ -1,4 +1,31 @@
-.PHONY: deb test-hwsim test-install
+.PHONY: demo build test bench fuzz deb test-hwsim test-install
+
+# A simulated round of 11 honest nodes and 20 Sybils.
+demo: build
+	@"$${CARGO_TARGET_DIR:-target}/release/masond" simulate
+
+build:
+	@scripts/need gcc libc6-dev libpcap-dev
+	cargo build --release --locked
+
+# Tests that need tshark, nftables or the like say that they were skipped without it.
+test:
+	@scripts/need gcc libc6-dev libpcap-dev
+	cargo test --locked
+
+# Every figure of speed, memory and airtime in the docs.
+bench:
+	@scripts/need gcc libc6-dev libpcap-dev
+	cargo bench --locked --no-fail-fast --bench '*'
+
+# Each fuzz target, for this long. Sanitizers need a nightly compiler, and safe Rust needs none.
+FUZZ_SECONDS = 180
+fuzz:
+	@scripts/need g++ libpcap-dev
+	@command -v cargo-fuzz >/dev/null || { echo "Installing cargo-fuzz" >&2; cargo install cargo-fuzz; }
+	for target in $$(cargo fuzz list); do \
+		cargo fuzz run --sanitizer none "$$target" -- -max_total_time=$(FUZZ_SECONDS) || exit; \
+	done
 
 # A Debian package, in target/debian.
 deb:

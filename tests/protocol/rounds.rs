@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use masond::classify::{Dbm, Options, Reason, conclude};
+use masond::classify::freshness::{History, Levels, RssiTest};
+use masond::classify::{Dbm, Freshness, Options, Reason, conclude};
 use masond::protocol::wire::{Body, MAX_BYTES};
 use masond::protocol::{Dropped, Event, Machine, Node, Pinger, Role, Settings, Time};
 use masond::sim::{Attack, Drill, Part, Plan, Rate, Simulation};
@@ -191,19 +192,30 @@ fn a_receiver_without_rssi_withholds() {
     );
 }
 
+/// The attacker of the second case knows exactly what the node has published, and so will measure.
 #[test]
 fn nodes_that_never_move_keep_classifying_and_old_reports_admit_no_sybil() {
-    use masond::classify::Freshness;
-    let mut options = Options::default();
-    options.stale = true;
-    for (attack, least_honest) in [(Attack::Truthful, 9), (Attack::Omniscient, 0)] {
+    for (attack, least_honest) in [(Attack::Truthful, 8), (Attack::Omniscient, 0)] {
         let mut plan = cast(11, 20, 3);
         plan.cast.attack = attack;
         let mut simulation = Simulation::new(&plan, None).unwrap();
-        for _ in 0..15 {
-            let verdict = conclude(&simulation.round(0).unwrap(), &options);
-            assert_eq!((verdict.freshness, accepted(&verdict, "sybil")), (Freshness::Stale, 0));
-            assert!(accepted(&verdict, "honest") >= least_honest);
+        let (mut history, test) = (History::default(), RssiTest::default());
+        for round in 0..20 {
+            let evidence = simulation.round(0).unwrap();
+            let (matrix, mut levels) = (evidence.observations.as_ref().unwrap(), Levels::default());
+            let me = matrix.observers().binary_search(&evidence.me).unwrap();
+            for id in matrix.transmitters() {
+                levels.insert(id.to_owned(), matrix.probes(id).map(|probe| probe[me]));
+            }
+            let mut options = Options::default();
+            options.stale = history.judge(&levels, &test) == Freshness::Stale;
+            assert_eq!(options.stale, round > 0);
+            let verdict = conclude(&evidence, &options);
+            history.publish(levels);
+            history.vouch(&verdict.accepted, &test);
+            // Before the first report, no attacker has anything to go by.
+            assert!(round == 0 || accepted(&verdict, "sybil") == 0, "round {round}");
+            assert!(accepted(&verdict, "honest") >= least_honest, "round {round}");
             simulation.wait(Duration::from_secs(600));
         }
     }
