@@ -3,6 +3,7 @@
 mod havoc;
 mod hostile_initiator;
 mod hostile_participant;
+mod layout;
 mod loss;
 mod properties;
 mod rig;

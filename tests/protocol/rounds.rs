@@ -49,6 +49,14 @@ fn a_report_of_several_frames_gets_through_at_one_megabit_with_loss() {
 }
 
 #[test]
+fn the_roster_closes_one_idle_time_after_a_quick_last_join() {
+    let mut plan = cast(HONEST, 0, 1);
+    plan.settings.idle_ms = 2000;
+    let timing = Simulation::new(&plan, None).unwrap().round(0).unwrap().timing;
+    assert!((2000..2400).contains(&timing.identities), "{timing:?}");
+}
+
+#[test]
 fn too_few_neighbours_are_withheld_without_publishing() {
     for honest in 1..4 {
         let mut simulation = Simulation::new(&cast(honest, 0, 1), None).unwrap();

@@ -165,8 +165,11 @@ impl Lead {
     }
 
     fn gather(&mut self, now: Time, age: Duration, quiet: Duration, round: &Round) {
-        let idle = stretched(Duration::from_millis(self.settings.idle_ms.into()), age)
-            .min(self.settings.join_timeout() / 2);
+        let idle = stretched(
+            Duration::from_millis(self.settings.idle_ms.into()),
+            age.saturating_sub(quiet),
+        )
+        .min(self.settings.join_timeout() / 2);
         if quiet >= idle && round.hellos.len() < MIN_IDENTITIES {
             self.end(Ending::TooFewIdentities);
         } else if quiet >= idle {
