@@ -148,7 +148,8 @@ impl Map<'_> {
                 let cells = self.row(|observer| value(transmitter, observer).map(shade), ramp);
                 body += &format!(
                     "<g transform=\"matrix(.1 0 0 {:.3} 0 {:.2})\"><title>{}</title>{cells}</g>\n",
-                    rows.cell,
+                    // A hair too tall, or rounding would leave gaps between rows.
+                    rows.cell + 0.02,
                     top,
                     text(name),
                 );
