@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use masond::classify::{Options, Rejection};
+use masond::classify::{Options, Policy, Rejection};
 use serde_json::{Value, json};
 
 use crate::{Desk, round};
@@ -116,7 +116,6 @@ fn the_roc_passes_through_the_stored_verdicts() {
     for rate in ["sensitivity", "specificity"] {
         assert_eq!(in_force[rate], scores[rate]["value"]);
     }
-    assert!(points[0]["sensitivity"].as_f64() < in_force["sensitivity"].as_f64());
 
     assert_eq!(scores["by_freshness"][0]["name"], "stale");
     assert_eq!(desk.json("evaluate t --as-fresh --no-roc")["by_freshness"][0]["name"], "fresh");
@@ -124,12 +123,16 @@ fn the_roc_passes_through_the_stored_verdicts() {
     let other = desk.json("evaluate t --policy consistency");
     assert_eq!(other["roc"][1]["threshold"], "motion_db");
     assert_eq!(other["false_positives"]["late"], 8);
+    let at = |point: usize, rate: &str| other["roc"][0]["points"][point][rate].as_f64().unwrap();
+    assert!(at(0, "sensitivity") < at(10, "sensitivity"), "{}", other["roc"]);
+    assert!(at(0, "specificity") > at(10, "specificity"), "{}", other["roc"]);
 }
 
 #[test]
 fn calibration_mends_a_bad_threshold_and_writes_a_config_that_loads() {
     let mut options = Options::default();
-    options.thresholds.sigmas = 0.8;
+    options.policy = Policy::MaxSybil;
+    options.thresholds.distance_db[2] = 0.3;
     let desk = simulated(&options);
     let scores = desk.json("evaluate t --calibrate tuned.toml");
     let calibration = &scores["calibration"];
