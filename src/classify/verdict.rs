@@ -232,7 +232,8 @@ pub enum Reason {
     BadList,
     /// Aborted: this node's random value did not go into the schedule.
     BadSeed,
-    /// Aborted: the initiator asked for probes out of the scheduled order.
+    /// Aborted: the initiator called slots out of order, or before this node had the schedule;
+    /// or this node heard no call for most of its own.
     BadSchedule,
     /// Aborted: the initiator paused between probes.
     SlowPace,

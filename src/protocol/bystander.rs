@@ -11,7 +11,6 @@ use super::verifier::Verifier;
 use super::wire::{Body, Message, RoundId};
 use super::{Credentials, Dropped, Id, Payload, Time};
 
-const ABSENT_COPIES: u8 = 4;
 const ABSENT_GAP: Duration = Duration::from_millis(40);
 const ROUNDS_TRACKED: usize = 16;
 
@@ -20,8 +19,9 @@ pub struct Bystander {
     pub outbox: Outbox,
     pongs: Bucket,
     absences: Bucket,
-    /// For each round heard lately: ABSENTs sent, and when the next may be.
-    heard: VecDeque<(RoundId, u8, Time)>,
+    /// For each round heard lately, when the next ABSENT may go. There is no limit on their
+    /// number, or forged probes could use them up before the round began.
+    heard: VecDeque<(RoundId, Time)>,
 }
 
 impl Bystander {
@@ -60,14 +60,13 @@ impl Bystander {
     ) {
         if !self.heard.iter().any(|(heard, ..)| *heard == round) {
             self.heard.truncate(ROUNDS_TRACKED - 1);
-            self.heard.push_front((round, 0, now));
+            self.heard.push_front((round, now));
         }
-        if let Some((_, sent, next)) = self.heard.iter_mut().find(|(heard, ..)| *heard == round)
-            && *sent < ABSENT_COPIES
+        if let Some((_, next)) = self.heard.iter_mut().find(|(heard, ..)| *heard == round)
             && now >= *next
             && self.absences.take(now, 1).is_ok()
         {
-            (*sent, *next) = (*sent + 1, now + ABSENT_GAP);
+            *next = now + ABSENT_GAP;
             let absent = Message { round, body: Body::Absent { id: credentials.id() } }
                 .seal(&credentials.key);
             self.outbox.push(now + ABSENT_GAP.mul_f32(rng.random::<f32>() / 2.0), absent);

@@ -255,6 +255,7 @@ impl Member {
             (Stage::Commit, ..)
                 if unanswered > LAST_PASS_TO_COMMIT && !round.commits.contains_key(&seat) =>
             {
+                self.commit_owed = None;
                 Vec::new()
             }
             (Stage::Commit, _, Some((commit, _))) => vec![commit.clone()],

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use masond::classify::{Reason, Verdict};
-use masond::protocol::wire::{Body, Call, List, Message, Stage, entries, join_entries};
+use masond::protocol::wire::{Body, Call, List, Message, Slot, Stage, Turn, entries, join_entries};
 use masond::protocol::{Payload, Settings, cut_list};
 use masond::sim::{Part, Simulation};
 
@@ -54,9 +54,17 @@ fn leaving_a_node_off_the_roster_is_noticed_however_long_the_roster() {
 
 #[test]
 fn a_round_whispered_to_one_victim_is_withheld() {
-    let mut simulation = Simulation::new(&usual(), None).unwrap();
-    simulation.stage.interference = Box::new(|station, _, heard| {
-        if station >= ATTACKER {
+    // First come loud, forged probes, to draw the neighbours' warnings while the victim ignores them.
+    let provoke = |p: &mut Passing<'_>| {
+        if matches!(p.message.body, Body::Ack { sequence: ..10, .. }) {
+            let turn = Turn { slot: Slot(0), attempt: 0 };
+            p.say(ms(0), Body::Probe { turn, token: [0; 16], proof: [0; 16] });
+        }
+        true
+    };
+    let mut simulation = with_script(&usual(), ATTACKER, provoke);
+    simulation.stage.interference = Box::new(|station, body, heard| {
+        if station >= ATTACKER && !matches!(body, Body::Probe { proof, .. } if *proof == [0; 16]) {
             heard[1..HONEST].fill(None);
         }
     });
@@ -129,7 +137,20 @@ fn never_calling_honest_nodes_and_claiming_to_have_heard_them_is_withheld() {
             heard[1..HONEST].fill(None);
         }
     });
-    assert_refused(&verdicts(&mut simulation, ATTACKER)[..1], Reason::NeighboursMissing);
+    let verdicts = verdicts(&mut simulation, ATTACKER);
+    assert_refused(&verdicts[..1], Reason::NeighboursMissing);
+    assert_refused(&verdicts[1..], Reason::BadSchedule);
+}
+
+#[test]
+fn calling_slots_while_a_node_lacks_the_schedule_aborts_it() {
+    let mut simulation = Simulation::new(&usual(), None).unwrap();
+    simulation.stage.interference = Box::new(|_, body, heard| {
+        if matches!(body, Body::List(piece) if piece.list == List::Openings) {
+            heard[3] = None;
+        }
+    });
+    assert_refused(&verdicts(&mut simulation, ATTACKER)[3..4], Reason::BadSchedule);
 }
 
 #[test]

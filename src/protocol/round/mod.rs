@@ -228,6 +228,11 @@ impl Round {
             }
             Body::Open { seat, draw, value } => self.opening(*seat, *draw, *value, frame)?,
             Body::Need { seat, .. } => verifier.check(now, &self.author(*seat)?, frame)?,
+            Body::Transmit { turn, token } | Body::Probe { turn, token, .. }
+                if self.probes.is_none() =>
+            {
+                return Err(probes::premature(now, &self.request, *turn, *token, verifier));
+            }
             Body::Transmit { turn, token } => {
                 self.running_probes()?.transmit(now, *turn, *token, verifier)?;
                 self.probes_went_on(now);
@@ -316,6 +321,7 @@ impl Round {
             }
         }
         match &call.stage {
+            Stage::Open { .. } if self.probes.is_some() => {}
             Stage::Open { draw, among } => match &self.draw {
                 Some((latest, said)) if draw < latest || (draw == latest && among != said) => {
                     return Err(Reason::Equivocation);
@@ -375,6 +381,10 @@ impl Round {
         if self.probes_ended.is_none() {
             // Without the schedule we measured nothing, and it is too late to ask for it.
             let probes = self.probes.as_ref().ok_or(Reason::InitiatorLost)?;
+            // By leaving we count as missing at every node, whoever claims to have heard us.
+            if self.seat().is_some_and(|seat| probes.mostly_missed(seat)) {
+                return Err(Reason::BadSchedule);
+            }
             if probes.lacked_rssi(self.seat()) {
                 self.doubt.get_or_insert(Reason::RssiAbsent);
             }

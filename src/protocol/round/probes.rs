@@ -8,13 +8,45 @@ use super::roster::{Roster, Seed};
 use crate::classify::{Dbm, Reason};
 use crate::protocol::chain::{Checkpoint, Link, Purpose};
 use crate::protocol::verifier::Verifier;
-use crate::protocol::wire::{Digest, Parameters, Request, RoundId, Seat, Slot, Token, Turn};
+use crate::protocol::wire::{
+    Digest, MAX_IDENTITIES, Parameters, Request, RoundId, Seat, Slot, Token, Turn,
+};
 use crate::protocol::{Dropped, Schedule, Settings, Time};
 
 /// No slot is quicker: two frames and their gaps take longer at any 802.11 rate.
 const QUICKEST_SLOT: Duration = Duration::from_micros(100);
 /// Slots by which a turn may be ahead of even that pace, since timestamps are coarse.
 const SLOTS_OF_GRACE: u32 = 8;
+
+fn transmit_anchor(request: &Request) -> Checkpoint<16> {
+    Checkpoint::new(
+        Link::new(Purpose::Transmit, &request.nonce, &request.initiator),
+        request.anchor,
+    )
+}
+
+/// What to make of a turn that is called before we know the schedule. If it is the initiator's,
+/// the probes are going by unmeasured, and could be played to us later at any power.
+pub(super) fn premature(
+    now: Time,
+    request: &Request,
+    turn: Turn,
+    token: Token,
+    verifier: &mut Verifier,
+) -> Refusal {
+    let position = request.parameters.position(turn.slot.0, turn.attempt);
+    if turn.slot.0 >= MAX_IDENTITIES * u16::from(request.parameters.probes) {
+        return Dropped::Unexpected.into();
+    }
+    match verifier
+        .allow_walk(now, position)
+        .map(|()| transmit_anchor(request).advanced(position, token))
+    {
+        Ok(Some(_)) => Reason::BadSchedule.into(),
+        Ok(None) => Dropped::NotAuthentic.into(),
+        Err(dropped) => dropped.into(),
+    }
+}
 
 #[derive(Debug)]
 pub struct Probes {
@@ -47,14 +79,14 @@ impl Probes {
         let proofs = roster.members().iter().map(|member| {
             Checkpoint::new(Link::new(Purpose::Probe, &round.0, &member.id), member.probe_anchor)
         });
-        let transmit_link = Link::new(Purpose::Transmit, &request.nonce, &request.initiator);
+
         Self {
             seed: seed.value,
             schedule: Schedule::new(&seed.value, &seed.seats, request.parameters.probes),
             parameters: request.parameters,
             pace_slack: Duration::from_millis(settings.pace_slack_ms.into()),
             louder_copy_db: settings.louder_copy_db,
-            transmits: Checkpoint::new(transmit_link, request.anchor),
+            transmits: transmit_anchor(request),
             proofs: proofs.collect(),
             open: None,
             opened: now,
@@ -77,6 +109,12 @@ impl Probes {
         self.schedule
             .get(slot)
             .is_some_and(|(seat, probe)| self.heard[self.cell(seat, probe)].is_some())
+    }
+
+    /// Whether this identity answered fewer than half of its slots.
+    pub fn mostly_missed(&self, seat: Seat) -> bool {
+        let slots = &self.heard[self.cell(seat, 0)..][..self.parameters.probes.into()];
+        2 * slots.iter().flatten().count() < slots.len()
     }
 
     /// What was heard, by seat and then probe.
@@ -114,23 +152,27 @@ impl Probes {
         rssi: Option<Dbm>,
         verifier: &mut Verifier,
     ) -> Result<(), Refusal> {
-        let checked = self.authenticate(now, turn, token, verifier)?;
         let (seat, probe) = self.schedule.get(turn.slot).ok_or(Dropped::Unexpected)?;
-        let position = self.parameters.position(probe, turn.attempt);
-        let proved =
-            self.proofs[seat.index()].advanced(position, proof).ok_or(Dropped::NotAuthentic)?;
-        let cell = self.cell(seat, probe);
+        let (cell, position) =
+            (self.cell(seat, probe), self.parameters.position(probe, turn.attempt));
+        let proofs = self.proofs[seat.index()];
+        let prove = || proofs.advanced(position, proof).ok_or(Dropped::NotAuthentic);
+        // However late it comes: those who missed the first copy may not know that it is late.
+        if self.voids(cell, rssi) {
+            self.heard[cell] = prove().map(|_| Some(None))?;
+            return Ok(());
+        }
+        let (checked, proved) = (self.authenticate(now, turn, token, verifier)?, prove()?);
         if self.open != Some(turn) {
             // We missed the TRANSMIT. The pace still limits how late this answer can be.
             self.open(now, turn, checked)?;
-        } else if self.heard[cell].is_some() && !self.voids(cell, rssi) {
+        } else if self.heard[cell].is_some() {
             return Err(Dropped::Duplicate.into());
         } else if now > self.opened + self.parameters.deadline() {
             return Err(Dropped::Late.into());
         }
         self.proofs[seat.index()] = proved;
-        self.heard[cell] =
-            if self.voids(cell, rssi) { Some(None) } else { self.heard[cell].or(Some(rssi)) };
+        self.heard[cell].get_or_insert(rssi);
         Ok(())
     }
 
