@@ -1,4 +1,23 @@
 //! Observation matrix in, classification out. Everything here is a pure function.
+//!
+//! Build an [`Observations`] probe by probe, or read one from CSV, and pass it to [`classify`]:
+//!
+//! ```
+//! use masond::classify::{Observations, Options, Rejection, classify};
+//!
+//! // `x` and `y` are one radio: we and each sensor hear `y` 5 dB louder.
+//! let csv = "transmitter,me,north,south,east
+//! a,-48,-71,-60,-77
+//! x,-67,-55,-73,-49
+//! y,-62,-50,-68,-44";
+//! let mut options = Options::default();
+//! options.thresholds.min_probes = 1;
+//!
+//! let verdict = classify(&Observations::from_csv(csv.as_bytes())?, "me", &options)?;
+//! assert_eq!(verdict.accepted, ["a"]);
+//! assert_eq!(verdict.identities[1].reason, Some(Rejection::Sybil));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod attendance;
 pub(crate) mod csv;
@@ -53,6 +72,9 @@ pub enum Error {
 }
 
 /// Classifies every identity in `observations` as the observer `me` sees them.
+///
+/// Only `me`'s own values are trusted. If they or the neighbours are too few, the verdict is
+/// withheld. It doesn't depend on the order of probes and observers, or on their names.
 pub fn classify(
     observations: &Observations,
     me: &str,

@@ -60,7 +60,7 @@ impl Default for Thresholds {
         Self {
             min_probes: 4,
             sigmas: 3.0,
-            crowd_db: 10.0,
+            crowd_db: 11.0,
             noise_floor_db: 0.7,
             motion_ratio: 2.2,
             motion_max_db: 4.0,

@@ -40,7 +40,7 @@ impl<'a> Signalprints<'a> {
         sorted.sort_unstable_by(|a, b| a.0.0[0].total_cmp(&b.0.0[0]));
         let mut places = vec![None; links.nodes.len()];
         sorted.iter().enumerate().for_each(|(place, &(_, n))| places[n] = Some(place));
-        let threshold = distances_db[receivers.len() - 1] as f32;
+        let threshold = distances_db[receivers.len() - 1].max(0.0) as f32;
         Self { links, receivers: receivers.to_vec(), sorted, places, threshold }
     }
 

@@ -4,13 +4,17 @@ use std::cmp::Reverse;
 use std::mem::replace;
 
 use super::jury::{CONVINCING, Jury, Pair, Panel};
+use super::noise::median;
 use super::seed::Seed;
 use crate::classify::Rejection;
 use crate::classify::groups::Groups;
 
 /// Pairs of siblings that jurors are checked against.
 const CHECKED_PAIRS: usize = 32;
-/// How many of those a juror must tell apart to lose its vote, and by how many tolerances. Fewer
+/// Distinct radios that they are checked against, and the fewest that can show an echo.
+const CHECKED_RADIOS: usize = 16;
+const ECHOES: usize = 6;
+/// How many of the pairs a juror must tell apart to lose its vote, and by how many tolerances. Fewer
 /// could be honest radios that were merged by mistake.
 const DENIALS: usize = 3;
 const DENIAL_GAP: f32 = 2.0;
@@ -51,11 +55,14 @@ impl Census {
         let mut leaders: Vec<usize> = doubled.iter().map(|&(n, _)| n).collect();
         leaders.retain(|&n| groups.of(n).is_some_and(|first| !replace(&mut led[first], true)));
 
+        let lonely = radios[..radios.len().min(CHECKED_RADIOS)].to_vec();
         let siblings = siblings(jury, &doubled);
         let may_vote = |&n: &usize| {
             let denied =
                 siblings.iter().filter(|&&pair| jury.noise.gap(jury.links, n, pair) > DENIAL_GAP);
-            nodes[n].observes() && denied.take(DENIALS).count() < DENIALS
+            nodes[n].observes()
+                && denied.take(DENIALS).count() < DENIALS
+                && !echoes_us(jury, n, &lonely)
         };
         let mut jurors: Vec<usize> = radios.iter().copied().filter(may_vote).collect();
         let liars = seats - free - jurors.len();
@@ -99,6 +106,21 @@ fn siblings(jury: &Jury, doubled: &[(usize, usize)]) -> Vec<(usize, usize)> {
             && jury.compare(a, b) == Pair::Same
     };
     doubled.iter().copied().filter(is_sure).take(CHECKED_PAIRS).collect()
+}
+
+/// Whether an observer reports our own values, give or take a constant, for half of some distinct
+/// radios. No honest one does, and it would vote to merge them all.
+fn echoes_us(jury: &Jury, observer: usize, radios: &[usize]) -> bool {
+    let nodes = &jury.links.nodes;
+    let heard =
+        radios.iter().map(|&n| (n, &nodes[observer].report[n])).filter(|(_, link)| link.heard());
+    let mut offsets: Vec<f32> = heard.clone().map(|(_, link)| link.offset).collect();
+    median(&mut offsets).is_some_and(|middle| {
+        let echoes = heard.filter(|&(n, link)| {
+            (link.offset - middle).abs() <= 1.5 * jury.noise.reach_db(&nodes[n].ours)
+        });
+        echoes.count() >= ECHOES.max(offsets.len() / 2)
+    })
 }
 
 /// The calmest of the identities that seem to move, if `radios` are too few to show the noise.

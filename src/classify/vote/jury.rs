@@ -11,11 +11,9 @@ use crate::classify::{Rejection, Thresholds};
 /// Witnesses whose agreement with us is more than chance.
 pub(super) const CONVINCING: usize = 3;
 /// The share of a jury that must hear an identity. Less the liars, that leaves honest witnesses.
-const HEARD: f32 = 0.6;
+const HEARD: f32 = 0.55;
 /// The share of a jury above which an identity is too well heard to be suspected of hiding.
 const WELL_HEARD: f32 = 0.85;
-/// How far above the weakest that it reports an observer can be expected to hear a signal.
-const AUDIBLE_DB: f32 = 3.0;
 
 /// How many of `jurors` may be lying: under a third, rising toward half in a large jury, which
 /// can afford it and may be only a sample.
@@ -88,7 +86,10 @@ impl<'a> Jury<'a> {
                 usize::from(hearing.steady + u16::from(node.ours.is_steady(noise.limit_db)));
             let faint = node.probes < thresholds.min_probes.max(1)
                 || (witnesses as f32) < HEARD * others as f32;
-            let moving = 2 * steady <= witnesses + 1 || steady <= liars_among(others);
+            let unsteady = witnesses + 1 - steady;
+            let moving = unsteady >= steady
+                || unsteady >= liars_among(others) + 2
+                || steady <= liars_among(others);
             hearing.our_reach = table::reach(&node.ours, &noise);
             hearing.flaw = match faint {
                 true => Some(Rejection::TooFewObservations),
@@ -109,8 +110,8 @@ impl<'a> Jury<'a> {
         self.hearings[node].steady.into()
     }
 
-    /// Why a node's signalprint can't be relied on: too few heard it, or most of those who did, we
-    /// among them, found it unsteady.
+    /// Why a node's signalprint can't be relied on: too few heard it, or more of those who did,
+    /// we among them, found it unsteady than liars and one disturbed link can explain.
     pub(super) fn flaw(&self, node: usize) -> Option<Rejection> {
         self.hearings[node].flaw
     }
@@ -169,16 +170,14 @@ impl<'a> Jury<'a> {
         }
     }
 
-    /// How many jurors heard only one of two identities, though they would have heard the other
-    /// well if it were the same radio.
+    /// How many jurors heard only one of two identities, though the other would have been
+    /// stronger than some that they did hear if it were the same radio.
     fn missed(&self, a: usize, b: usize) -> usize {
         let nodes = &self.links.nodes;
         let should_hear = |juror: usize, heard: usize, unheard: usize| {
             let report = &nodes[juror].report;
             let expected = nodes[unheard].ours.mean + report[heard].offset;
-            juror != unheard
-                && !report[unheard].heard()
-                && expected > nodes[juror].weakest + AUDIBLE_DB
+            juror != unheard && !report[unheard].heard() && expected > nodes[juror].weakest
         };
         self.jurors.iter().filter(|&&j| should_hear(j, a, b) || should_hear(j, b, a)).count()
     }

@@ -6,9 +6,9 @@
 //! in return.
 
 use super::jury::{CONVINCING, Jury, Pair, Panel};
-use crate::classify::Thresholds;
 use crate::classify::groups::Groups;
 use crate::classify::links::Links;
+use crate::classify::{Rejection, Thresholds};
 
 /// Radios whose pairs are sampled to tell knowledge from luck.
 const SAMPLE: usize = 20;
@@ -46,13 +46,22 @@ pub(super) fn standings(
             if *standing == Standing::Discredited || accused == panel {
                 continue;
             }
-            let answer =
-                Record::of(&Jury::new(links, accused, thresholds), &panel.radios, CONVINCING + 1);
-            if answer.is_guesswork() {
+            let jury = Jury::new(links, accused, thresholds);
+            // A few jurors often agree by chance, so they must do it far more often to be caught.
+            let answer = Record::of(&jury, &panel.radios, CONVINCING + 1);
+            let is_small = accused.jurors.len() <= 2 * CONVINCING;
+            if answer.is_guesswork(0.25)
+                || is_small && Record::of(&jury, &panel.radios, 2).is_guesswork(0.5)
+            {
                 *standing = Standing::Discredited;
             } else if is_packed(&accused.jurors, &accuser) {
-                *standing =
-                    if answer.is_proof() { Standing::Disputed } else { Standing::Discredited };
+                // In a large round, a sample seldom holds both of two siblings.
+                let has_sibling =
+                    |&n: &usize| jury.near(n).any(|m| jury.compare(n, m) == Pair::Same);
+                let is_sampled = panel.jurors.len() > SAMPLE;
+                let answered = answer.is_proof()
+                    || is_sampled && panel.jurors.iter().filter(|n| has_sibling(n)).count() > 1;
+                *standing = if answered { Standing::Disputed } else { Standing::Discredited };
             }
         }
     }
@@ -82,7 +91,10 @@ impl Record {
     /// A miss needs `fewest` jurors to agree. Two or three often do by chance, which may spoil an
     /// accusation, but not a defence.
     fn of(jury: &Jury, radios: &[usize], fewest: usize) -> Self {
-        let heard = radios.iter().copied().filter(|&n| jury.flaw(n).is_none());
+        let heard = radios
+            .iter()
+            .copied()
+            .filter(|&n| jury.flaw(n) != Some(Rejection::Moving) && jury.witnesses(n) > 1);
         let radios: Vec<usize> = heard.take(SAMPLE).collect();
         let mut record = Self::default();
         for (k, &a) in radios.iter().enumerate() {
@@ -90,6 +102,8 @@ impl Record {
                 record.pairs += 1;
                 match jury.compare(a, b) {
                     Pair::Same => record.hits += 1,
+                    // Faint identities that its few witnesses do find alike.
+                    Pair::Unknown if jury.flaw(a).or(jury.flaw(b)).is_some() => record.hits += 1,
                     _ => record.misses += usize::from(jury.agrees_on(a, b, fewest)),
                 }
             }
@@ -101,8 +115,10 @@ impl Record {
         self.hits > 0 && self.hits >= self.misses
     }
 
-    /// Far more misses than chance gives an honest jury.
-    fn is_guesswork(&self) -> bool {
-        self.misses > 2 * self.hits && self.misses >= 6 && 4 * self.misses >= self.pairs
+    /// Far more misses than hits, and on a `share` of the pairs that chance can't explain.
+    fn is_guesswork(&self, share: f32) -> bool {
+        self.misses > 2 * self.hits
+            && self.misses >= 6
+            && self.misses as f32 >= share * self.pairs as f32
     }
 }
