@@ -1,5 +1,7 @@
 //! Signalprints, and the distance between them.
 
+use std::f32::consts::FRAC_1_SQRT_2;
+
 use super::links::Links;
 
 /// Receivers that suffice to say which identity is nearest. With us they fill whole vectors.
@@ -51,16 +53,21 @@ pub(super) struct Signalprint(pub [f32; 3]);
 
 impl Signalprint {
     /// `None` unless every receiver has a value.
+    #[inline]
     pub(super) fn new(ours: f32, others: impl Iterator<Item = f32>) -> Option<Self> {
+        // Each k, and 1 / √(k (k + 1)).
+        const AXES: [(f32, f32); 3] =
+            [(1.0, FRAC_1_SQRT_2), (2.0, 0.408_248_3), (3.0, 0.288_675_13)];
         let (mut across, mut sum) = ([0.0; 3], ours);
-        for ((coordinate, rssi), k) in across.iter_mut().zip(others).zip([1.0_f32, 2.0, 3.0]) {
-            *coordinate = (sum - k * rssi) / (k * (k + 1.0)).sqrt();
+        for ((coordinate, rssi), (k, scale)) in across.iter_mut().zip(others).zip(AXES) {
+            *coordinate = (sum - k * rssi) * scale;
             sum += rssi;
         }
         (!sum.is_nan()).then_some(Self(across))
     }
 
     /// The square of the paper's signalprint distance.
+    #[inline]
     pub(super) fn distance_squared(self, other: Self) -> f32 {
         self.0.iter().zip(other.0).map(|(a, b)| (a - b) * (a - b)).sum()
     }

@@ -23,7 +23,10 @@ pub(super) fn decide(links: &Links, policy: Policy, thresholds: &Thresholds) -> 
     let paper = Paper::new(links, thresholds);
     let (sets, pair_views) = paper.receiver_sets();
     let chosen = match policy {
-        Policy::MaxSybil => sets.iter().max_by_key(|set| sybils(&paper.prints(set).view()).len()),
+        Policy::MaxSybil => sets.iter().max_by_key(|set| {
+            let view = paper.prints(set).view();
+            (sybils(&view).len(), Reverse(paper.non_sybils(&view).len()))
+        }),
         _ => paper.most_consistent(&sets, &pair_views),
     }?;
     let prints = paper.prints(chosen);
@@ -124,7 +127,7 @@ impl<'a> Paper<'a> {
     }
 
     /// Algorithm 2: the receiver set whose view needs the fewest identities excluded to be
-    /// consistent. Of equals, the one that claims the most Sybils.
+    /// consistent. Of equals, the one that accepts the fewest.
     fn most_consistent<'s>(
         &self,
         sets: &'s [Vec<usize>],
@@ -142,8 +145,7 @@ impl<'a> Paper<'a> {
                         || too_many(self.mismatches(observer, &pairs)))
             };
             let excluded = self.observers.iter().zip(pair_views).filter(inconsistent).count();
-            let unknown = self.still.iter().filter(|&&n| view[n] == Class::Unknown).count();
-            (excluded + unknown, Reverse(pairs.len()))
+            (excluded, size)
         })
     }
 

@@ -3,12 +3,22 @@
 use crate::classify::links::Links;
 use crate::classify::signalprint::Signalprint;
 
+const STRIPS: usize = 128;
+
+/// The outermost strips take whatever lies beyond them.
+fn strip(print: Signalprint, threshold: f32) -> usize {
+    usize::from((print.0[0] / threshold.max(0.5) + STRIPS as f32 / 2.0) as u8).min(STRIPS - 1)
+}
+
 /// The signalprints of the stationary identities at us and some other receivers.
 pub(super) struct Signalprints<'a> {
     links: &'a Links<'a>,
     receivers: Vec<usize>,
-    /// Those that are whole, each with its node, sorted by their first coordinate.
+    /// Those that are whole, each with its node, in strips by their first coordinate. A strip is at
+    /// least as wide as the threshold, so siblings are in the same strip or the next.
     sorted: Vec<(Signalprint, usize)>,
+    /// Where each strip starts in `sorted`.
+    starts: [usize; STRIPS + 1],
     /// Each node's place in `sorted`.
     places: Vec<Option<usize>>,
     threshold: f32,
@@ -36,12 +46,19 @@ impl<'a> Signalprints<'a> {
             let others = receivers.iter().map(|&receiver| links.nodes[receiver].report[n].mean);
             Some((Signalprint::new(links.nodes[n].ours.mean, others)?, n))
         };
-        let mut sorted: Vec<_> = still.iter().filter_map(print).collect();
-        sorted.sort_unstable_by(|a, b| a.0.0[0].total_cmp(&b.0.0[0]));
-        let mut places = vec![None; links.nodes.len()];
-        sorted.iter().enumerate().for_each(|(place, &(_, n))| places[n] = Some(place));
+        let prints: Vec<_> = still.iter().filter_map(print).collect();
         let threshold = distances_db[receivers.len() - 1].max(0.0) as f32;
-        Self { links, receivers: receivers.to_vec(), sorted, places, threshold }
+        // A counting sort: each strip is filled from its end, which leaves it at its start.
+        let mut starts = [0; STRIPS + 1];
+        prints.iter().for_each(|&(print, _)| starts[strip(print, threshold)] += 1);
+        (1..=STRIPS).for_each(|k| starts[k] += starts[k - 1]);
+        let (mut sorted, mut places) = (prints.clone(), vec![None; links.nodes.len()]);
+        for (print, n) in prints {
+            let start = &mut starts[strip(print, threshold)];
+            *start -= 1;
+            (sorted[*start], places[n]) = ((print, n), Some(*start));
+        }
+        Self { links, receivers: receivers.to_vec(), sorted, starts, places, threshold }
     }
 
     /// As the paper has it, a receiver, which can't hear itself, is non-Sybil.
@@ -51,11 +68,11 @@ impl<'a> Signalprints<'a> {
             return if non_sybil { Class::NonSybil } else { Class::Unknown };
         };
         let print = self.sorted[place].0;
-        let near =
-            |other: &&(Signalprint, usize)| (other.0.0[0] - print.0[0]).abs() < self.threshold;
-        let below = self.sorted[..place].iter().rev().take_while(near);
-        let above = self.sorted[place + 1..].iter().take_while(near);
-        let sibling = below.chain(above).find(|other| self.within(print, other.0));
+        let strip = strip(print, self.threshold);
+        let below = &self.sorted[self.starts[strip.saturating_sub(1)]..place];
+        let above = &self.sorted[place + 1..self.starts[(strip + 2).min(STRIPS)]];
+        let is_sibling = |other: &&(Signalprint, usize)| self.within(print, other.0);
+        let sibling = above.iter().find(is_sibling).or_else(|| below.iter().rfind(is_sibling));
         sibling.map_or(Class::NonSybil, |&(_, sibling)| Class::Sybil(sibling))
     }
 
@@ -69,6 +86,7 @@ impl<'a> Signalprints<'a> {
         places.is_some_and(|(a, b)| self.within(self.sorted[a].0, self.sorted[b].0))
     }
 
+    #[inline]
     fn within(&self, a: Signalprint, b: Signalprint) -> bool {
         a.distance_squared(b) < self.threshold * self.threshold
     }

@@ -85,8 +85,8 @@ fn double(jury: &Jury, seed: Option<&Seed>, node: usize) -> Option<usize> {
     };
     // There are many seeds, so a throng is taken for Sybils without weighing each pair.
     let (mut near, mut sound) = (Vec::new(), 0);
-    for other in (0..jury.links.nodes.len()).filter(|&other| !seed.tells_apart(node, other)) {
-        if jury.is_near(node, other) {
+    for others in seed.lookalikes(node) {
+        for other in others.filter(|&other| jury.is_near(node, other)) {
             near.push(other);
             sound += usize::from(jury.flaw(other).is_none());
             if sound == THRONG {

@@ -33,8 +33,7 @@ pub(super) fn contradicting(
         let gap = |&pair: &(usize, usize)| noise.gap(jury.links, observer, pair);
         let report = &nodes[observer].report;
         let merged = strangers.iter().filter(|pair| gap(pair) <= 1.0).count();
-        let unsteady =
-            |&n: &usize| report[n].heard() && report[n].spread > GROSSLY * noise.limit_db;
+        let unsteady = |&n: &usize| report[n].heard() && report[n].spread > 2.0 * noise.limit_db;
         siblings.iter().any(|pair| gap(pair) > GROSSLY)
             || (merged >= 10 && 4 * merged > 3 * strangers.len())
             || accepted.iter().any(unsteady)

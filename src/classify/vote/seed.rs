@@ -54,9 +54,27 @@ impl<'a> Seed<'a> {
         crowd + self.bounds.len() - placed
     }
 
-    #[inline]
-    pub(super) fn tells_apart(&self, a: usize, b: usize) -> bool {
+    fn tells_apart(&self, a: usize, b: usize) -> bool {
         (self.bounds[a].0 > self.bounds[b].1) | (self.bounds[b].0 > self.bounds[a].1)
+    }
+
+    /// The nodes that the observer can't tell from `node`, in batches. Each is found as a bit set,
+    /// because a branch for each node would be unpredictable.
+    #[inline]
+    pub(super) fn lookalikes(
+        &self,
+        node: usize,
+    ) -> impl Iterator<Item = impl Iterator<Item = usize>> {
+        let (low, high) = self.bounds[node];
+        self.bounds.chunks(u32::BITS as usize).enumerate().map(move |(batch, bounds)| {
+            let alike = bounds.iter().rev().map(|other| !((low > other.1) | (other.0 > high)));
+            let mut bits = alike.fold(0_u32, |bits, alike| bits << 1 | u32::from(alike));
+            std::iter::from_fn(move || {
+                let first = (bits != 0).then(|| bits.trailing_zeros())?;
+                bits &= bits - 1;
+                Some(batch * u32::BITS as usize + first as usize)
+            })
+        })
     }
 
     /// The observer, the sensors, and steady identities that the observer tells apart.
