@@ -59,11 +59,11 @@ impl Default for Thresholds {
     fn default() -> Self {
         Self {
             min_probes: 4,
-            sigmas: 3.0,
-            crowd_db: 11.0,
+            sigmas: 2.7,
+            crowd_db: 11.2,
             noise_floor_db: 0.7,
-            motion_ratio: 2.2,
-            motion_max_db: 4.0,
+            motion_ratio: 2.3,
+            motion_max_db: 3.8,
             motion_db: 2.5,
             distance_db: [0.85, 3.6, 1.2],
             gamma: 0.05,

@@ -88,7 +88,7 @@ impl<'a> Jury<'a> {
                 || (witnesses as f32) < HEARD * others as f32;
             let unsteady = witnesses + 1 - steady;
             let moving = unsteady >= steady
-                || unsteady >= liars_among(others) + 2
+                || unsteady >= liars_among(others) + 1 + noise.disturbed_links
                 || steady <= liars_among(others);
             hearing.our_reach = table::reach(&node.ours, &noise);
             hearing.flaw = match faint {
@@ -111,7 +111,7 @@ impl<'a> Jury<'a> {
     }
 
     /// Why a node's signalprint can't be relied on: too few heard it, or more of those who did,
-    /// we among them, found it unsteady than liars and one disturbed link can explain.
+    /// we among them, found it unsteady than liars and passers-by can explain.
     pub(super) fn flaw(&self, node: usize) -> Option<Rejection> {
         self.hearings[node].flaw
     }
@@ -218,7 +218,9 @@ impl<'a> Jury<'a> {
         let gaps = self.table.opinions(a, b).map(|opinion| f32::from(opinion.gap));
         let (heard, sum, squares) = gaps
             .fold((0, 0.0, 0.0), |(n, sum, squares), gap| (n + 1, sum + gap, squares + gap * gap));
-        heard >= CONVINCING && squares - sum * sum / (heard + 1) as f32 <= f32::from(limit).powi(2)
+        // Many witnesses make the strict test reliable, and leave less for this one to do.
+        let limit = f32::from(limit) / if heard > 2 * CONVINCING { 2.0 } else { 1.0 };
+        heard >= CONVINCING && squares - sum * sum / (heard + 1) as f32 <= limit * limit
     }
 
     /// Whether all but the possible liars, and at least `fewest` jurors, agree with one another on

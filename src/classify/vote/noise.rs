@@ -15,6 +15,8 @@ const ROUGH: f32 = 0.75;
 const OUTLIER_SIGMAS: f32 = 3.0;
 /// The spread of a calm link from which on the channel is taken to fade in full.
 const FADING_DB: f32 = 1.0;
+/// The spread of a rough link above which people are taken to be about.
+const BUSY_DB: f32 = 1.25;
 
 /// The tolerances of one round.
 #[derive(Clone, Copy, Debug)]
@@ -25,6 +27,8 @@ pub(super) struct Noise {
     pub limit_db: f32,
     /// The signalprint distance within which a crowd is one radio.
     pub crowd_db: f32,
+    /// How many of a still identity's links passers-by may have made unsteady.
+    pub disturbed_links: usize,
     sigmas: f32,
     outlier_sigmas: f32,
 }
@@ -67,6 +71,7 @@ impl Noise {
             calm_db,
             limit_db: limit_db.min(thresholds.motion_max_db as f32),
             crowd_db: thresholds.crowd_db as f32 * (calm_db / FADING_DB).min(1.0).powi(2),
+            disturbed_links: if rough_db > BUSY_DB { 3 } else { 1 },
             sigmas,
             outlier_sigmas: sigmas.max(OUTLIER_SIGMAS),
         }

@@ -111,8 +111,10 @@ impl Record {
         record
     }
 
+    /// Some hits, and no more misses than chance gives an honest jury.
     fn is_proof(&self) -> bool {
-        self.hits > 0 && self.hits >= self.misses
+        let are_rare = 10 * self.misses < self.pairs || 3 * self.misses < self.hits;
+        self.hits > 0 && self.hits >= self.misses && are_rare
     }
 
     /// Far more misses than hits, and on a `share` of the pairs that chance can't explain.
