@@ -48,7 +48,7 @@ pub(super) struct Choice {
 /// Runs the command.
 pub fn run(args: &Args) -> Exit {
     let (_, verdict) = args.choice.classify(&args.file, &args.me, args.stale)?;
-    table::print(&verdict, args.json)?;
+    exit::read_or_not(table::print(&verdict, args.json))?;
     Ok(exit::for_verdict(verdict.status))
 }
 

@@ -118,7 +118,10 @@ impl Scoring {
     ) -> Result<Evaluation, Failure> {
         let listing = Listing::of(paths).map_err(Failure::usage)?;
         let truth = self.truth(&listing.truths)?.ok_or_else(|| {
-            Failure::usage("there is no truth.csv in the directories; name one with --truth")
+            Failure::usage(match listing.verdicts.is_empty() {
+ true => "there are no verdicts and no truth.csv there; name the nodes' --out directories",
+ false => "there is no truth.csv in the directories; name one with --truth, or draw one round with `masond report DIR/latest.json`",
+})
         })?;
         let unlisted = match self.unlisted {
             Unlisted::Honest => Some(Nature::Honest),

@@ -38,6 +38,13 @@ impl From<io::Error> for Failure {
     }
 }
 
+/// Lets a closed pipe pass, for a command whose exit status is itself a result.
+pub fn read_or_not(printed: io::Result<()>) -> io::Result<()> {
+    printed.or_else(
+        |error| if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) },
+    )
+}
+
 /// The exit status that goes with a verdict.
 pub fn for_verdict(status: Status) -> ExitCode {
     match status {

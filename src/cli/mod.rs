@@ -9,6 +9,7 @@ pub mod exit;
 pub mod input;
 mod inspect;
 mod manual;
+mod printer;
 mod replay;
 mod report;
 mod run;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::exit::{self, Exit, Failure};
-use super::{input, run};
+use super::{input, printer};
 use crate::classify::Policy;
 use crate::daemon::config::Config;
 use crate::daemon::recording::{Extent, Replay, ReplayError};
@@ -53,11 +53,17 @@ pub fn run(args: &Args) -> Exit {
     let mut last = None;
     while let Some(verdict) = replay.next_verdict().map_err(bad)? {
         if verdict.round.as_ref().is_some_and(|round| round.starts_with(&wanted)) {
-            run::print(&verdict, args.json)?;
+            exit::read_or_not(printer::print(&verdict, args.json))?;
             last = Some(verdict.status);
         }
     }
-    let Extent { frames, cut, ends_in_round } = replay.extent;
+    let Extent { frames, truncated, cut, ends_in_round } = replay.extent;
+    if truncated > 0 {
+        let name = args.capture.display();
+        input::note(format_args!(
+            "{name}: {truncated} Mason frames are cut short; capture them whole, as with `tcpdump -s 0`"
+        ));
+    }
     let Some(status) = last else {
         let which = if wanted.is_empty() { "Mason round" } else { &format!("round `{wanted}`") };
         let cut = cut.map(|cut| format!("; {cut}")).unwrap_or_default();

@@ -1,15 +1,15 @@
 //! `masond --iface IF`: the daemon, and the flags that override its config.
 
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use tracing::level_filters::LevelFilter;
-use tracing::warn;
 
+use super::drill;
 use super::exit::{self, Exit, Failure};
-use super::{drill, table};
-use crate::classify::{Policy, Status, Verdict};
+use super::printer::Printer;
+use crate::classify::{Policy, Status};
 use crate::daemon::config::{Config, LogLevel, SYSTEM_FILE, WhenStale};
 use crate::daemon::{Daemon, Ending, Error};
 use crate::protocol::{Address, Credentials, Label, Machine, Node, Role, Time};
@@ -123,12 +123,7 @@ pub fn run(args: &Args) -> Exit {
         claimed = drill.ids().to_vec();
         Box::new(drill)
     };
-    let json = args.json;
-    let show = move |verdict: &Verdict| match print(verdict, json) {
-        // The files still get each verdict when the reader has gone.
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => warn!("cannot print: {error}"),
-        _ => {}
-    };
+    let (printer, show) = Printer::start(args.json).map_err(Failure::failed)?;
     let failure = |error: Error| match error.is_bad_input() {
         true => Failure::usage(error),
         false => Failure::failed(error),
@@ -137,24 +132,15 @@ pub fn run(args: &Args) -> Exit {
     if let Some((_, attack)) = claim {
         drill::announce(&claimed, attack, &out)?;
     }
-    match daemon.run(args.once).map_err(failure)? {
+    let ending = daemon.run(args.once);
+    printer.finish(!matches!(ending, Ok(Ending::Verdict { .. })));
+    match ending.map_err(failure)? {
         // A script must not take an earlier run's `latest.json` for this one's.
         Ending::Stopped if args.once => Ok(exit::for_verdict(Status::Aborted)),
         Ending::Stopped => Ok(ExitCode::SUCCESS),
         Ending::Verdict { written: false, .. } => Err(Failure::failed("the verdict was not saved")),
         Ending::Verdict { status, .. } => Ok(exit::for_verdict(status)),
     }
-}
-
-/// Prints one of a series of verdicts: as a line of JSON, or as a table.
-pub fn print(verdict: &Verdict, json: bool) -> io::Result<()> {
-    let mut out = BufWriter::new(io::stdout().lock());
-    match json {
-        true => serde_json::to_writer(&mut out, verdict)?,
-        false => table::write(&mut out, verdict)?,
-    }
-    writeln!(out)?;
-    out.flush()
 }
 
 fn start_logging(level: LogLevel) {

@@ -30,9 +30,9 @@ pub struct Args {
     /// Attacking radios. One that claims no Sybils only lies.
     #[arg(long, value_name = "N", default_value_t = 1)]
     attackers: usize,
-    /// Sybil identities in all.
-    #[arg(long, value_name = "N", default_value_t = 20)]
-    sybils: usize,
+    /// Sybil identities in all [default: 20].
+    #[arg(long, value_name = "N")]
+    sybils: Option<usize>,
     /// What the attackers do.
     #[arg(long, value_name = "NAME", value_enum, default_value = "split")]
     attack: Attack,
@@ -85,7 +85,16 @@ pub fn run(args: &Args) -> Exit {
         .transpose()
         .map_err(Failure::usage)?
         .unwrap_or_default();
+    if args.attackers == 0 && args.sybils.is_some_and(|sybils| sybils > 0) {
+        return Err(Failure::usage(
+            "Sybils need a radio: give --attackers 1 or more, or --sybils 0",
+        ));
+    }
+    if let Some(path) = args.out.as_ref().filter(|path| path.exists() && !path.is_dir()) {
+        return Err(input::bad(path, "--out names a directory, and this is a file"));
+    }
     let trace = args.trace.as_deref().map(input::observations).transpose()?;
+    let valid_for = config.valid_for();
     let options = Options {
         policy: args.policy.unwrap_or(config.policy),
         thresholds: config.thresholds,
@@ -101,7 +110,7 @@ pub fn run(args: &Args) -> Exit {
         cast: Cast {
             honest: args.honest,
             attackers: args.attackers,
-            sybils: args.sybils,
+            sybils: args.sybils.unwrap_or(20),
             attack: args.attack,
         },
         conditions: Conditions { rate: args.rate, faults, ..Conditions::default() },
@@ -126,7 +135,7 @@ pub fn run(args: &Args) -> Exit {
         if let Some(dir) = &args.out {
             // Simulated time starts in 1970, which no one will take for a real trial's.
             let time = UNIX_EPOCH + Duration::from_secs(plan.settings.interval_s.into()) * number;
-            verdict.time = rfc3339(time);
+            (verdict.time, verdict.expires) = (rfc3339(time), rfc3339(time + valid_for));
             let stored = Archive::open(dir, 0)
                 .and_then(|mut to| to.store(&verdict, evidence.observations.as_ref().ok()));
             stored.map_err(Failure::failed)?;
@@ -136,7 +145,7 @@ pub fn run(args: &Args) -> Exit {
         }
         tally.add(&verdict);
         if args.rounds == 1 {
-            show(&mut out, &verdict, &tally, args.json)?;
+            exit::read_or_not(show(&mut out, &verdict, &tally, args.json))?;
             return Ok(exit::for_verdict(verdict.status));
         }
         if args.json {

@@ -47,7 +47,7 @@ pub fn run(args: &Args) -> Exit {
             }
             Reply::Verdict(verdict) => {
                 bar.finish_and_clear();
-                table::print(&verdict, args.json)?;
+                exit::read_or_not(table::print(&verdict, args.json))?;
                 return Ok(exit::for_verdict(verdict.status));
             }
             Reply::Status(_) | Reply::Refused(_) => return Err(Failure::failed(Error::Garbled)),

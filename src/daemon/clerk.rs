@@ -1,5 +1,5 @@
-//! The thread that does all that is slow: classifying, and everything that touches the disk or
-//! standard output. The loop hands it jobs in order, so no slow SD card costs the node a slot.
+//! The thread that does all that is slow: classifying, and everything that touches the disk.
+//! The loop hands it jobs in order, so no slow SD card costs the node a slot.
 
 use std::io;
 use std::sync::mpsc::{self, SyncSender};
@@ -22,7 +22,7 @@ use crate::protocol::{Measurement, Time};
 /// Jobs that may wait. Past this the loop waits too, so a hung disk can't use up the memory.
 const BACKLOG: usize = 16;
 
-/// Shows each verdict to whoever runs the daemon.
+/// Shows each verdict to whoever runs the daemon. It must not block.
 pub type Show = Box<dyn FnMut(&Verdict) + Send>;
 
 pub enum Job {

@@ -204,3 +204,20 @@ fn an_ordinary_user_needs_only_the_interface_and_one_capability() {
         drop(daemon);
     });
 }
+
+#[test]
+fn a_reader_that_stops_reading_stops_no_round() {
+    isolated(|| {
+        let lab = Lab::new();
+        let fill = r#"mkfifo out; exec 3<>out; timeout 1 cat /dev/zero >&3; exec "$@" >&3"#;
+        let (masond, mut shell) = (lab.command(0, ""), std::process::Command::new("sh"));
+        shell.args(["-c", fill, "sh"]).arg(masond.get_program()).args(masond.get_args());
+        let mut daemon = Running::spawn(shell.current_dir(lab.path("")));
+        lab.status_of(0);
+        for _ in 0..2 {
+            assert_eq!(lab.round()["status"], "classified");
+        }
+        daemon.signal("TERM");
+        assert!(daemon.wait().success());
+    });
+}

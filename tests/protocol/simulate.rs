@@ -66,10 +66,22 @@ fn a_round_without_a_classification_exits_with_3() {
 }
 
 #[test]
+fn a_closed_pipe_does_not_change_the_exit_status() {
+    let (_, closed) = std::io::pipe().unwrap();
+    let mut command = Command::new(env!("CARGO_BIN_EXE_masond"));
+    assert_eq!(
+        command.args(["simulate", "--loss", "1"]).stdout(closed).status().unwrap().code(),
+        Some(3)
+    );
+}
+
+#[test]
 fn bad_arguments_exit_with_2_and_name_the_cause() {
     for (args, cause) in [
         ("--loss 20", "from 0 to 1"),
         ("--honest 0", "initiator"),
+        ("--attackers 0 --sybils 4", "need a radio"),
+        ("--out Cargo.toml", "is a file"),
         ("--trace absent.csv", "absent.csv"),
     ] {
         let output = simulate(args);

@@ -18,7 +18,7 @@ use serde_json::json;
 use self::finding::{Check, Finding, Outcome};
 use self::peers::Peers;
 use self::survey::Survey;
-use super::exit::{Exit, Failure};
+use super::exit::{Exit, Failure, read_or_not};
 use crate::radio::{Error, FrameType, Framer, Mac, Monitor, Setup};
 
 const PRIVILEGES: Check = Check("privileges");
@@ -64,7 +64,7 @@ pub fn run(args: &Args) -> Exit {
     let mut findings = Vec::new();
     let mut report = |found: Vec<Finding>| -> io::Result<()> {
         if !args.json {
-            found.iter().try_for_each(|finding| finding.write(&mut io::stdout()))?;
+            read_or_not(found.iter().try_for_each(|finding| finding.write(&mut io::stdout())))?;
         }
         findings.extend(found);
         Ok(())
@@ -99,7 +99,7 @@ pub fn run(args: &Args) -> Exit {
             "peers": peers.summaries(),
             "advised_deadline_ms": peers.advised_deadline_ms(),
         });
-        writeln!(io::stdout(), "{all:#}")?;
+        read_or_not(writeln!(io::stdout(), "{all:#}"))?;
     }
     Ok(if ok { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

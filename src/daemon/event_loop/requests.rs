@@ -19,6 +19,8 @@ impl Daemon {
     pub(super) fn answer_requests(&mut self, now: Time) {
         let Some(mut control) = self.control.take() else { return };
         for (client, command) in control.serve() {
+            // An interface that has gone down doesn't always wake us.
+            self.port.check();
             match command {
                 Command::Status => control.reply(client, &Reply::Status(self.status(now))),
                 Command::Trigger => self.waiting.push(client),

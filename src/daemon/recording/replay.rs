@@ -44,6 +44,8 @@ pub struct Replay<'a> {
 #[derive(Debug, Default)]
 pub struct Extent {
     pub frames: u64,
+    /// Mason frames that are shorter than they say, as a small snap length leaves them.
+    pub truncated: u64,
     /// Why the frames stopped before the end of the file.
     pub cut: Option<CaptureError>,
     /// The last round has a verdict only from as much of it as there is.
@@ -92,8 +94,10 @@ impl<'a> Replay<'a> {
         match self.frames.next_packet() {
             Ok(Some(packet)) => {
                 self.extent.frames += 1;
-                if let Ok(frame) = Frame::decode(packet) {
-                    self.run.handle_frame(&frame);
+                match Frame::decode(packet) {
+                    Ok(frame) => self.run.handle_frame(&frame),
+                    Err(crate::radio::Dropped::BadLength) => self.extent.truncated += 1,
+                    Err(_) => {}
                 }
             }
             end => {
