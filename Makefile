@@ -1,4 +1,4 @@
-.PHONY: demo build test bench fuzz deb test-hwsim test-install
+.PHONY: demo build test bench paper fuzz deb test-hwsim test-install
 
 # A simulated round of 11 honest nodes and 20 Sybils.
 demo: build
@@ -9,9 +9,10 @@ build:
 	cargo build --release --locked
 
 # Tests that need tshark, nftables or the like say that they were skipped without it.
+# Most of the slow ones wait on timers, so more run at once than there are cores.
 test:
 	@scripts/need gcc libc6-dev libpcap-dev
-	cargo test --locked
+	cargo test --locked -- --test-threads 6
 
 # Every figure of speed, memory and airtime in the docs.
 bench:
@@ -45,7 +46,6 @@ test-install:
 	packaging/check cargo
 
 # The tables of docs/paper.md.
-.PHONY: paper
 paper:
 	@scripts/need libpcap-dev
 	cargo run --release --example paper

@@ -4,8 +4,6 @@
 
 mod view;
 
-use std::cmp::Reverse;
-
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -25,7 +23,7 @@ pub(super) fn decide(links: &Links, policy: Policy, thresholds: &Thresholds) -> 
     let chosen = match policy {
         Policy::MaxSybil => sets.iter().max_by_key(|set| {
             let view = paper.prints(set).view();
-            (sybils(&view).len(), Reverse(paper.non_sybils(&view).len()))
+            (sybils(&view).len(), paper.non_sybils(&view).len())
         }),
         _ => paper.most_consistent(&sets, &pair_views),
     }?;
