@@ -67,6 +67,17 @@ fn too_few_neighbours_are_withheld_without_publishing() {
 }
 
 #[test]
+fn one_honest_neighbour_against_a_crowd_of_sybils_is_too_few() {
+    for seed in 0..10 {
+        let mut simulation = Simulation::new(&cast(2, 20, seed), None).unwrap();
+        assert!(
+            verdicts(&mut simulation, 0).iter().flatten().all(|v| accepted(v, "sybil") == 0),
+            "seed {seed}"
+        );
+    }
+}
+
+#[test]
 fn a_listener_sends_nothing_and_classifies() {
     let mut simulation =
         with_roles(

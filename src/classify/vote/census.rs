@@ -111,15 +111,21 @@ fn siblings(jury: &Jury, doubled: &[(usize, usize)]) -> Vec<(usize, usize)> {
 /// Whether an observer reports our own values, give or take a constant, for half of some distinct
 /// radios. No honest one does, and it would vote to merge them all.
 fn echoes_us(jury: &Jury, observer: usize, radios: &[usize]) -> bool {
+    let (echoes, heard) = echoes(jury, observer, radios);
+    echoes >= ECHOES.max(heard / 2)
+}
+
+/// For how many of `radios` an observer's values are ours plus one constant, and how many it heard.
+pub(super) fn echoes(jury: &Jury, observer: usize, radios: &[usize]) -> (usize, usize) {
     let nodes = &jury.links.nodes;
     let heard =
         radios.iter().map(|&n| (n, &nodes[observer].report[n])).filter(|(_, link)| link.heard());
     let mut offsets: Vec<f32> = heard.clone().map(|(_, link)| link.offset).collect();
-    median(&mut offsets).is_some_and(|middle| {
+    median(&mut offsets).map_or((0, 0), |middle| {
         let echoes = heard.filter(|&(n, link)| {
             (link.offset - middle).abs() <= 1.5 * jury.noise.reach_db(&nodes[n].ours)
         });
-        echoes.count() >= ECHOES.max(offsets.len() / 2)
+        (echoes.count(), offsets.len())
     })
 }
 

@@ -26,6 +26,9 @@ const SEATS: usize = 64;
 /// Radios besides us that must hear an identity for it to have a signalprint.
 const MIN_WITNESSES: usize = 2;
 
+/// The fewest identities that one observer's word can show to be a single radio.
+const LONE_WITNESS_CROWD: usize = 8;
+
 /// `None` if there are too few radios to witness one another.
 pub(super) fn decide(links: &Links, options: &Options) -> Option<Outcome> {
     let thresholds = &options.thresholds;
@@ -63,7 +66,22 @@ pub(super) fn decide(links: &Links, options: &Options) -> Option<Outcome> {
             }
         }
     }
+    if is_one_crowd(&jury, &reasons) {
+        return None;
+    }
     Some(Outcome { reasons, groups, receivers: jury.jurors, contradicting })
+}
+
+/// Whether some observer finds nearly all of the accepted to be one radio, and we measured the same.
+///
+/// That is how it looks when a lone honest neighbour is outvoted by Sybils. It is no jury, but so
+/// many matches are no chance either.
+fn is_one_crowd(jury: &Jury, reasons: &[Option<Rejection>]) -> bool {
+    let accepted: Vec<usize> =
+        (0..reasons.len()).filter(|&n| reasons[n].is_none()).take(SEATS / 2).collect();
+    let needed = LONE_WITNESS_CROWD.max((5 * accepted.len()).div_ceil(6));
+    let mut observers = (0..reasons.len()).filter(|&n| jury.links.nodes[n].observes());
+    observers.any(|observer| census::echoes(jury, observer, &accepted).0 >= needed)
 }
 
 /// The identities that a jury finds to share a radio.
