@@ -12,7 +12,7 @@ build:
 # Most of the slow ones wait on timers, so more run at once than there are cores.
 test:
 	@scripts/need gcc libc6-dev libpcap-dev
-	cargo test --locked -- --test-threads 6
+	cargo test --locked --no-fail-fast -- --test-threads 6
 
 # Every figure of speed, memory and airtime in the docs.
 bench:

@@ -1,6 +1,4 @@
-//! Capture files: reading pcap and pcapng through libpcap, and writing pcap.
-//!
-//! The writer is our own because libpcap's doesn't report a full disk.
+//! Capture files: reading pcap and pcapng through libpcap.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -97,7 +95,7 @@ fn cause(error: pcap::Error) -> String {
     }
 }
 
-/// Writes a pcap file of radiotap frames, with nanosecond times.
+/// Writes a pcap file of radiotap frames, with nanosecond times, as tests need for their input.
 #[derive(Debug)]
 pub struct CaptureWriter<W> {
     out: W,
@@ -124,11 +122,6 @@ impl<W: Write> CaptureWriter<W> {
         let header = [seconds, time.subsec_nanos(), length, length];
         self.out.write_all(header.map(u32::to_le_bytes).as_flattened())?;
         self.out.write_all(bytes)
-    }
-
-    /// The destination, to flush or sync.
-    pub fn get_mut(&mut self) -> &mut W {
-        &mut self.out
     }
 }
 

@@ -166,11 +166,6 @@ impl Scene {
         &self.identities
     }
 
-    /// How many radios there are.
-    pub fn radios(&self) -> usize {
-        self.radios
-    }
-
     /// What each radio hears of one frame from `identity`. Its own radio hears nothing.
     ///
     /// `probe` is the probe's number, from 0. `None` is any other frame, which everyone sends at
