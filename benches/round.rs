@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use masond::classify::{Options, Status, conclude};
+use masond::classify::{Options, Status};
+use masond::judge::conclude;
 use masond::protocol::Settings;
 use masond::sim::{Attack, Cast, Conditions, Faults, Plan, Rate, Simulation};
 

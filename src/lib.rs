@@ -8,13 +8,19 @@ pub mod classify;
 
 #[doc(hidden)]
 pub mod cli;
+mod csv;
 #[doc(hidden)]
 pub mod daemon;
+#[doc(hidden)]
+pub mod drill;
+#[doc(hidden)]
+pub mod judge;
 #[doc(hidden)]
 pub mod protocol;
 #[doc(hidden)]
 pub mod radio;
 #[doc(hidden)]
 pub mod sim;
+mod text;
 #[doc(hidden)]
 pub mod trial;

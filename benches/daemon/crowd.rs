@@ -127,7 +127,7 @@ impl<'a> Crowd<'a> {
         self.clear = now + Duration::from_micros((payload.len() as u64 + 40) * 8 / 6 + 50);
         let heard = self.scene.hear(from, payload);
         for (place, node) in (1..).zip(&mut self.nodes).filter(|(place, _)| *place != from) {
-            let _ = node.handle_frame(now, payload, heard[place].and_then(Dbm::from_whole));
+            let _ = node.handle_frame(now, payload, heard[place].and_then(Dbm::from_whole).into());
         }
         heard[DAEMON]
     }

@@ -19,37 +19,28 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod attendance;
-pub(crate) mod csv;
 mod dbm;
-mod evidence;
-#[doc(hidden)]
-pub mod freshness;
 mod groups;
 mod links;
 mod observations;
 mod options;
 mod outcome;
 mod paper;
-pub(crate) mod shown;
+mod reason;
 mod signalprint;
-mod text;
 mod verdict;
 mod vote;
 
-pub use csv::CsvError;
 pub use dbm::Dbm;
-#[doc(hidden)]
-pub use evidence::{Evidence, Member, conclude};
 pub use observations::Observations;
 pub use options::{Options, Policy, Thresholds};
 #[doc(hidden)]
 pub use paper::receiver_sets;
-#[doc(hidden)]
-pub use text::printable;
-pub use verdict::{
-    Decision, Freshness, Identity, Nearest, Reason, Rejection, Status, Timing, Verdict,
-};
+pub use reason::Reason;
+pub use verdict::{Decision, Freshness, Identity, Nearest, Rejection, Status, Timing, Verdict};
+
+// Reading files is no part of classifying, but the public API has its error here.
+pub use crate::csv::CsvError;
 
 /// Input that cannot be classified.
 #[derive(Debug, thiserror::Error)]

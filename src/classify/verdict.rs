@@ -5,7 +5,7 @@ use std::fmt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Options, Policy, Thresholds};
+use super::{Options, Policy, Reason, Thresholds};
 
 /// One node's conclusion about one round.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -197,69 +197,6 @@ pub enum Rejection {
     BadReport,
     /// The observers disagree about it, and the disagreement can't be settled safely.
     Contested,
-}
-
-/// Why a round has no classification.
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
-)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Reason {
-    /// Withheld: too few neighbours were heard to form a signalprint.
-    TooFewNeighbours,
-    /// Withheld: this node is stale, and is set to withhold when it is.
-    Stale,
-    /// Withheld: this node's adapter gave no usable signal strength.
-    RssiAbsent,
-    /// Withheld: this node's adapter gave one signal strength for everything.
-    RssiStuck,
-    /// Withheld: an identity that asked to join is not on the roster.
-    RosterIncomplete,
-    /// Withheld: a commitment that was broadcast is not on the closed list.
-    CommitmentsIncomplete,
-    /// Withheld: too many neighbours in range were kept out of the round or fell silent in it.
-    NeighboursMissing,
-    /// Aborted: identities were still joining when the time ran out.
-    NoIdle,
-    /// Aborted: more identities asked to join than the limit.
-    TooManyIdentities,
-    /// Aborted: the initiator offered parameters weaker than this node's limits.
-    WeakParameters,
-    /// Aborted: the initiator signed two different rosters or lists.
-    Equivocation,
-    /// Aborted: the initiator signed a roster or list with a forged or malformed entry.
-    BadList,
-    /// Aborted: this node's random value did not go into the schedule.
-    BadSeed,
-    /// Aborted: the initiator called slots out of order, or before this node had the schedule;
-    /// or this node heard no call for most of its own.
-    BadSchedule,
-    /// Aborted: the initiator paused between probes.
-    SlowPace,
-    /// Aborted: the initiator fell silent, or never finished a phase.
-    InitiatorLost,
-    /// Aborted: this node moved during the round.
-    Moved,
-    /// Aborted: the interface went away, or the machine was suspended.
-    Interrupted,
-    /// Aborted: this node could not store that it was about to publish its report.
-    HistoryNotStored,
-}
-
-impl Reason {
-    fn status(self) -> Status {
-        match self {
-            Self::TooFewNeighbours
-            | Self::Stale
-            | Self::RssiAbsent
-            | Self::RssiStuck
-            | Self::RosterIncomplete
-            | Self::CommitmentsIncomplete
-            | Self::NeighboursMissing => Status::Withheld,
-            _ => Status::Aborted,
-        }
-    }
 }
 
 /// Milliseconds spent in each phase of a round. All are 0 for a matrix read from a file.

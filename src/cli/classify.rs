@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use super::exit::{self, Exit, Failure};
 use super::{input, table};
-use crate::classify::csv::names::folded;
-use crate::classify::csv::quoted;
-use crate::classify::shown::short_id;
 use crate::classify::{Observations, Options, Policy, Verdict, classify};
+use crate::csv::names::folded;
+use crate::csv::quoted;
 use crate::daemon::config::Config;
+use crate::text::shown::short_id;
 
 /// Classify the identities in a CSV file of signal strengths.
 #[derive(Debug, clap::Args)]

@@ -6,10 +6,10 @@ use clap::ValueEnum;
 use tracing::warn;
 
 use super::exit::Failure;
-use crate::classify::printable;
 use crate::daemon::atomic::{self, Readers};
 use crate::protocol::{Id, Role};
 use crate::sim::Attack;
+use crate::text::printable;
 use crate::trial::{Nature, Truth};
 
 const TRUTH_FILE: &str = "truth.csv";

@@ -11,7 +11,7 @@ use super::classify::Choice;
 use super::exit::{Exit, Failure};
 use super::input;
 use super::table::write_rows;
-use crate::classify::printable;
+use crate::text::printable;
 use crate::trial::files::Listing;
 use crate::trial::{Calibration, Evaluation, Nature, Progress, Rate, Sweep, Trial, Truth};
 

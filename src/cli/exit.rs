@@ -4,7 +4,8 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use crate::classify::{Status, printable};
+use crate::classify::Status;
+use crate::text::printable;
 
 /// How a command ends.
 pub type Exit = Result<ExitCode, Failure>;

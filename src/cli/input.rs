@@ -5,9 +5,10 @@ use std::io::{self, IsTerminal, Read, Write};
 use std::path::Path;
 
 use super::exit::Failure;
-use crate::classify::csv::decode::decode;
-use crate::classify::csv::{CsvError, MAX_BYTES};
-use crate::classify::{Observations, printable};
+use crate::classify::Observations;
+use crate::csv::decode::decode;
+use crate::csv::{CsvError, MAX_BYTES};
+use crate::text::printable;
 use crate::trial::files;
 
 /// Reads an observation matrix from a file, or from standard input for `-`.

@@ -12,9 +12,9 @@ use super::printer::Printer;
 use crate::classify::{Policy, Status};
 use crate::daemon::config::{Config, LogLevel, SYSTEM_FILE, WhenStale};
 use crate::daemon::{Daemon, Ending, Error};
+use crate::drill::Drill;
 use crate::protocol::{Address, Credentials, Label, Machine, Node, Role, Time};
 use crate::radio::FrameType;
-use crate::sim::Drill;
 
 /// The daemon's own part of `masond --help`.
 pub const EXAMPLES: &str = "\

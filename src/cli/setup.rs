@@ -5,8 +5,8 @@ use std::process::ExitCode;
 
 use super::exit::{Exit, Failure};
 use super::input::note;
-use crate::classify::printable;
 use crate::radio::{Channel, Host, Link, Setup, SetupError, shell_word};
+use crate::text::printable;
 
 /// Make a monitor interface on a Wi-Fi adapter, and print its name.
 ///

@@ -9,10 +9,11 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::exit::{self, Exit, Failure};
 use super::{drill, input, table};
-use crate::classify::{Options, Policy, Status, Verdict, conclude};
+use crate::classify::{Options, Policy, Status, Verdict};
 use crate::daemon::archive::Archive;
 use crate::daemon::config::Config;
 use crate::daemon::judge::rfc3339;
+use crate::judge::conclude;
 use crate::sim::{self, Attack, Cast, Conditions, Faults, Plan, Rate, Simulation};
 use crate::trial::Nature;
 

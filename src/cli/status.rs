@@ -9,11 +9,11 @@ use clap::ValueEnum;
 
 use super::exit::{Exit, Failure};
 use super::{run, table};
-use crate::classify::printable;
 use crate::daemon::control::{Client, Command, Error, Reply};
 use crate::daemon::state::SYSTEM_DIR;
 use crate::daemon::status::{State, Status, Tally};
 use crate::protocol::Phase;
+use crate::text::printable;
 
 const PATIENCE: Duration = Duration::from_secs(10);
 

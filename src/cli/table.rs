@@ -4,8 +4,9 @@ use std::io::{self, BufWriter, Write};
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use crate::classify::shown::{Column, EVIDENCE, WHO, in_order, name_of, short_id};
-use crate::classify::{Identity, Status, Verdict, printable};
+use crate::classify::{Identity, Status, Verdict};
+use crate::text::printable;
+use crate::text::shown::{Column, EVIDENCE, WHO, in_order, name_of, short_id};
 
 /// The widest that a cell may be, in terminal columns.
 const MAX_WIDTH: usize = 40;

@@ -15,9 +15,9 @@ use super::judge::{self, Circumstances};
 use super::metrics;
 use super::recording::Recording;
 use super::status::Status;
-use crate::classify::freshness::Levels;
-use crate::classify::{Evidence, Freshness, Verdict};
-use crate::protocol::{Measurement, Time};
+use crate::classify::{Freshness, Verdict};
+use crate::judge::freshness::Levels;
+use crate::protocol::{Evidence, Measurement, Time};
 
 /// Jobs that may wait. Past this the loop waits too, so a hung disk can't use up the memory.
 const BACKLOG: usize = 16;

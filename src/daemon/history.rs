@@ -11,7 +11,7 @@ use tracing::warn;
 
 use super::atomic::{self, FileError, Readers};
 use crate::classify::Freshness;
-use crate::classify::freshness::{History, Levels, RssiTest};
+use crate::judge::freshness::{History, Levels, RssiTest};
 
 const FILE: &str = "history";
 const TAG: &str = "masond-history-1";

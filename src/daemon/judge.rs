@@ -6,7 +6,9 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use serde::{Deserialize, Serialize};
 
 use super::config::{Config, WhenStale};
-use crate::classify::{Evidence, Freshness, Options, Reason, Verdict, conclude};
+use crate::classify::{Freshness, Options, Reason, Verdict};
+use crate::judge::conclude;
+use crate::protocol::Evidence;
 
 /// What a verdict depends on besides the frames and the config.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

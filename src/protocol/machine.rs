@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Id;
-use crate::classify::{Dbm, Evidence, Reason};
+use super::{Evidence, Id, Signal};
+use crate::classify::{Dbm, Reason};
 
 /// Time since any fixed moment. Frames carry their arrival times, which may lie a little back.
 pub type Time = Duration;
@@ -20,12 +20,8 @@ pub type Payload = Rc<[u8]>;
 pub trait Machine {
     /// Takes a frame that arrived at `now`. A frame that is dropped changes no verdict, so a
     /// recording needs only the others.
-    fn handle_frame(
-        &mut self,
-        now: Time,
-        payload: &Payload,
-        rssi: Option<Dbm>,
-    ) -> Result<(), Dropped>;
+    fn handle_frame(&mut self, now: Time, payload: &Payload, signal: Signal)
+    -> Result<(), Dropped>;
 
     /// Runs the timers that are due.
     fn handle_timeout(&mut self, now: Time);

@@ -15,7 +15,8 @@ use super::round::{Round, Viewpoint};
 use super::verifier::{Memo, Verifier};
 use super::wire::{Body, Message, Request, RoundId};
 use super::{
-    Credentials, Dropped, Event, Id, Machine, Measurement, Payload, Progress, Role, Settings, Time,
+    Credentials, Dropped, Event, Id, Machine, Measurement, Payload, Progress, Role, Settings,
+    Signal, Time,
 };
 use crate::classify::{Dbm, Reason};
 
@@ -222,12 +223,7 @@ impl Node {
 }
 
 impl Machine for Node {
-    fn handle_frame(
-        &mut self,
-        now: Time,
-        frame: &Payload,
-        rssi: Option<Dbm>,
-    ) -> Result<(), Dropped> {
+    fn handle_frame(&mut self, now: Time, frame: &Payload, signal: Signal) -> Result<(), Dropped> {
         let now = now.min(END_OF_TIME);
         let Message { round, body } = Message::parse(frame)?;
         self.expire(now);
@@ -245,7 +241,7 @@ impl Machine for Node {
             (Body::Hello(hello), Some(credentials)) if joined && hello.id == credentials.id() => {
                 Err(Dropped::Duplicate)
             }
-            (body, _) if joined => self.follow(now, &body, frame, rssi),
+            (body, _) if joined => self.follow(now, &body, frame, signal.rssi),
             (body, credentials) => {
                 if !self.recent.contains(&round) {
                     self.cadence.heard_other_round(now, &mut self.rng);

@@ -139,7 +139,7 @@ impl Channel {
 }
 
 /// The mean of the values that were heard.
-pub(super) fn mean_dbm(values: impl Iterator<Item = Option<Dbm>>) -> Option<f32> {
+pub(crate) fn mean_dbm(values: impl Iterator<Item = Option<Dbm>>) -> Option<f32> {
     let (count, sum) = values.flatten().fold((0.0, 0.0), |(n, sum), v| (n + 1.0, sum + v.get()));
     (count > 0.0).then(|| sum / count)
 }

@@ -6,7 +6,6 @@
 mod attack;
 mod channel;
 mod conspiracy;
-mod drill;
 mod faults;
 mod medium;
 mod network;
@@ -15,7 +14,8 @@ mod simulation;
 mod tamper;
 
 pub use attack::{Attack, Liars};
-pub use drill::Drill;
+pub(crate) use channel::mean_dbm;
+pub(crate) use conspiracy::Conspiracy;
 pub use faults::Faults;
 pub use medium::{Rate, Traffic};
 pub use network::Conditions;

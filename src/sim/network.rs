@@ -171,7 +171,8 @@ impl Network {
                 (self.stations[station].radio == from, heard[self.stations[station].radio]);
             if sibling || rssi.is_some() {
                 for copy in faults.copies(frame, &mut self.rng) {
-                    if self.stations[station].machine.handle_frame(now, &copy, rssi).is_ok() {
+                    if self.stations[station].machine.handle_frame(now, &copy, rssi.into()).is_ok()
+                    {
                         world.recorded(now, station, &copy, rssi);
                     }
                 }

@@ -13,9 +13,11 @@ use super::medium::Traffic;
 use super::network::{Conditions, Network, Station, World};
 use super::scene::{Actor, Cast, Scene, SceneError, Truth};
 use super::tamper::Tampered;
-use crate::classify::{Dbm, Evidence, Observations};
+use crate::classify::{Dbm, Observations};
 use crate::protocol::wire::{Body, Message};
-use crate::protocol::{Credentials, Event, Id, Machine, Memo, Node, Payload, Role, Settings, Time};
+use crate::protocol::{
+    Credentials, Event, Evidence, Id, Machine, Memo, Node, Payload, Role, Settings, Time,
+};
 
 /// Longer than any round can last.
 const ROUND_LIMIT: Duration = Duration::from_secs(24 * 3600);

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::classify::{Dbm, Reason};
-use crate::protocol::{Dropped, Event, Machine, Measurement, Payload, Progress, Time};
+use crate::classify::Reason;
+use crate::protocol::{Dropped, Event, Machine, Measurement, Payload, Progress, Signal, Time};
 
 /// What an attacker does to the inputs and outputs of the node that it runs.
 pub trait Tamper {
@@ -48,16 +48,11 @@ impl<T: Tamper + 'static> Tampered<T> {
 }
 
 impl<T: Tamper> Machine for Tampered<T> {
-    fn handle_frame(
-        &mut self,
-        now: Time,
-        frame: &Payload,
-        rssi: Option<Dbm>,
-    ) -> Result<(), Dropped> {
+    fn handle_frame(&mut self, now: Time, frame: &Payload, signal: Signal) -> Result<(), Dropped> {
         if !self.tamper.incoming(now, frame, &mut self.air) {
             return Err(Dropped::Unexpected);
         }
-        self.node.handle_frame(now, frame, rssi)
+        self.node.handle_frame(now, frame, signal)
     }
 
     fn handle_timeout(&mut self, now: Time) {

@@ -6,9 +6,9 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use super::Error;
-use crate::classify::csv::decode::decode;
-use crate::classify::csv::{CsvError, MAX_BYTES};
 use crate::classify::{Observations, Verdict};
+use crate::csv::decode::decode;
+use crate::csv::{CsvError, MAX_BYTES};
 
 /// The files below some directories, in sorted order and each only once.
 #[derive(Debug, Default)]

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use super::tally::Tally;
 use super::{Error, Nature, Progress, Truth, files};
-use crate::classify::shown::short_id;
 use crate::classify::{Freshness, Options, Reason, Rejection, Status, Timing, Verdict};
+use crate::text::shown::short_id;
 
 /// The verdicts of a trial's honest nodes.
 #[derive(Debug)]

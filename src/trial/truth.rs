@@ -16,9 +16,9 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
-use crate::classify::csv::names::{clean, folded};
-use crate::classify::csv::write::name_cell;
-use crate::classify::csv::{CsvError, header, quoted};
+use crate::csv::names::{clean, folded};
+use crate::csv::write::name_cell;
+use crate::csv::{CsvError, header, quoted};
 
 /// What the column of names may be called. A row uses the first of these that it fills.
 const NAME_COLUMNS: [&str; 4] = ["identity", "id", "label", "name"];

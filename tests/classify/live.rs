@@ -1,8 +1,9 @@
 //! From a live round's evidence to its verdict: faults, labels and the attendance rule.
 
-use masond::classify::{
-    Evidence, Member, Observations, Options, Reason, Rejection, Timing, Verdict, conclude,
-};
+use masond::classify::{Observations, Options, Reason, Rejection, Timing, Verdict};
+use masond::judge::conclude;
+use masond::protocol::Evidence;
+use masond::protocol::Member;
 use masond::sim::Attack;
 
 use crate::rounds::*;
@@ -16,6 +17,7 @@ fn evidence(matrix: Observations) -> Evidence {
         in_range: false,
     };
     Evidence {
+        led: true,
         round: "00".to_owned(),
         me: matrix.observers()[0].clone(),
         members: matrix.observers()[1..].iter().map(member).collect(),

@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use masond::classify::freshness::{History, Levels, RssiTest};
 use masond::classify::{Dbm, Freshness, Observations};
+use masond::judge::freshness::{History, Levels, RssiTest};
 use rand::seq::{SliceRandom, index};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;

@@ -5,7 +5,8 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use masond::classify::{Options, conclude};
+use masond::classify::Options;
+use masond::judge::conclude;
 use masond::protocol::wire::Message;
 use masond::protocol::{Credentials, Payload, Settings, Time};
 use masond::sim::{Air, Attack, Cast, Conditions, Part, Plan, Simulation, Tamper, Tampered};

@@ -97,7 +97,7 @@ proptest! {
         }
         let mut node = participant();
         for (now, frame) in frames {
-            let _ = node.handle_frame(now, &frame.into(), None);
+            let _ = node.handle_frame(now, &frame.into(), None.into());
             serve(node.as_mut(), now);
         }
         for _ in 0..50 {
@@ -131,10 +131,10 @@ fn a_flood_costs_bounded_work_and_no_slot() {
         for (now, frame) in frames {
             for forged in junk.by_ref().take(if *now > first { 200 } else { 0 }) {
                 let signed = Message::parse(&forged).is_ok_and(|message| message.body.is_signed());
-                let dropped = node.handle_frame(*now, &forged, None).unwrap_err();
+                let dropped = node.handle_frame(*now, &forged, None.into()).unwrap_err();
                 *checked.entry((signed, dropped)).or_default() += 1;
             }
-            let _ = node.handle_frame(*now, &frame.as_slice().into(), None);
+            let _ = node.handle_frame(*now, &frame.as_slice().into(), None.into());
             answered += serve(node.as_mut(), *now).iter().filter(|frame| is_probe(frame)).count();
         }
     };
@@ -153,7 +153,7 @@ fn a_flood_costs_bounded_work_and_no_slot() {
 fn no_stale_answer_is_sent() {
     let (mut node, mut late) = (participant(), 0);
     for (now, frame) in ROUND.iter() {
-        let _ = node.handle_frame(*now, &frame.as_slice().into(), None);
+        let _ = node.handle_frame(*now, &frame.as_slice().into(), None.into());
         if matches!(Message::parse(frame).unwrap().body, Body::Transmit { .. }) {
             late += 1;
             assert!(serve(node.as_mut(), *now + ms(11)).is_empty());

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use masond::classify::{Options, Reason, Rejection, Status, Verdict, conclude};
+use masond::classify::{Options, Reason, Rejection, Status, Verdict};
+use masond::judge::conclude;
 use masond::protocol::wire::{Body, Message};
 use masond::protocol::{Credentials, Id, Machine, Payload, Settings, Time};
 use masond::sim::{Air, Attack, Cast, Conditions, Part, Plan, Simulation, Tamper, Tampered};

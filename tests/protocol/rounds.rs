@@ -3,11 +3,13 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use masond::classify::freshness::{History, Levels, RssiTest};
-use masond::classify::{Dbm, Freshness, Options, Reason, conclude};
+use masond::classify::{Dbm, Freshness, Options, Reason};
+use masond::drill::Drill;
+use masond::judge::conclude;
+use masond::judge::freshness::{History, Levels, RssiTest};
 use masond::protocol::wire::{Body, MAX_BYTES};
 use masond::protocol::{Dropped, Event, Machine, Node, Pinger, Role, Settings, Time};
-use masond::sim::{Attack, Drill, Part, Plan, Rate, Simulation};
+use masond::sim::{Attack, Part, Plan, Rate, Simulation};
 
 use crate::rig::*;
 
@@ -170,11 +172,11 @@ fn a_receiver_whose_rssi_is_stuck_withholds_and_spoils_nothing() {
 }
 
 /// Gives a recording to a replaying node, with or without its signal strengths.
-fn replay(simulation: &Simulation, station: usize, keep_rssi: bool) -> masond::classify::Evidence {
+fn replay(simulation: &Simulation, station: usize, keep_rssi: bool) -> masond::protocol::Evidence {
     let me = simulation.actors().nth(station).unwrap().0;
     let mut node = Node::replaying(Some(me), Role::Auto, Settings::default());
     for (now, frame, rssi) in &simulation.stage.recordings[&station] {
-        let _ = node.handle_frame(*now, frame, rssi.filter(|_| keep_rssi));
+        let _ = node.handle_frame(*now, frame, rssi.filter(|_| keep_rssi).into());
         assert!(node.poll_transmit(*now).is_none());
     }
     node.handle_timeout(Time::MAX);
@@ -273,7 +275,7 @@ fn pings_are_answered_at_a_limited_rate() {
     let (peer, mut pinger) = (simulation.network.machine(0), Pinger::new([9; 32]));
     let mut answered = 0;
     for _ in 0..150 {
-        let _ = peer.handle_frame(ms(1), &pinger.ping(ms(0)).unwrap(), None);
+        let _ = peer.handle_frame(ms(1), &pinger.ping(ms(0)).unwrap(), None.into());
         if let Some(pong) = peer.poll_transmit(ms(1)) {
             let echo = pinger.handle_frame(ms(3), &pong).unwrap();
             assert_eq!(

@@ -7,8 +7,8 @@ use std::fmt::{self, Debug};
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
-use crate::classify::printable;
 use crate::protocol::wire::{Bits, Body, Call, Message, Parcel, Stage, Turn};
+use crate::text::printable;
 
 pub struct Described {
     name: &'static str,

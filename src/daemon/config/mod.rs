@@ -8,8 +8,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::state;
-use crate::classify::freshness::RssiTest;
 use crate::classify::{Policy, Thresholds};
+use crate::judge::freshness::RssiTest;
 use crate::protocol::{Address, Label, Role, Settings};
 use crate::radio::{Channel, FrameType, Rate};
 

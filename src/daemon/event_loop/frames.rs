@@ -41,7 +41,7 @@ impl Daemon {
                 (self.clock.arrival(frame.time), frame.signal.and_then(Dbm::from_whole));
             counters.frames_received += 1;
             counters.frames_without_rssi += u64::from(rssi.is_none());
-            match self.machine.handle_frame(at, &frame.payload.into(), rssi) {
+            match self.machine.handle_frame(at, &frame.payload.into(), rssi.into()) {
                 Ok(()) => {
                     self.report.channel_mhz = frame.frequency_mhz.or(self.report.channel_mhz);
                     if let Some(tape) = &mut self.tape {

@@ -29,9 +29,10 @@ use super::service::Service;
 use super::state::StateDir;
 use super::status::{Counters, State};
 use super::{Error, judge};
-use crate::classify::{Reason, Status, Verdict, printable};
+use crate::classify::{Reason, Status, Verdict};
 use crate::protocol::{Event, Id, Machine, Time};
 use crate::radio::since_boot;
+use crate::text::printable;
 
 const RADIO: Token = Token(0);
 const SIGNALS: Token = Token(1);

@@ -91,7 +91,7 @@ impl Daemon {
                 (None, Some((_, verdict))) => format!("last round {}", summary(verdict)),
                 (None, None) => "no round yet".to_owned(),
             };
-            self.service.notify(NotifyState::Status(&crate::classify::printable(&line)));
+            self.service.notify(NotifyState::Status(&crate::text::printable(&line)));
         }
         if changed || now >= self.timers.metrics {
             self.write_metrics(now);

@@ -8,10 +8,10 @@ use std::time::UNIX_EPOCH;
 
 use super::pcapng::Comments;
 use super::{Note, Recorder};
-use crate::classify::{Dbm, Evidence, Freshness, Verdict};
+use crate::classify::{Dbm, Freshness, Verdict};
 use crate::daemon::config::{self, Config};
 use crate::daemon::judge::{self, Circumstances};
-use crate::protocol::{Event, Id, Machine, Node, Role, Time};
+use crate::protocol::{Event, Evidence, Id, Machine, Node, Role, Time};
 use crate::radio::{CaptureError, CaptureReader, Frame};
 
 /// Why a capture can't be replayed.
@@ -196,7 +196,7 @@ impl Run {
         }
         self.now = at;
         let rssi = frame.signal.filter(|_| !frame.sent).and_then(Dbm::from_whole);
-        if self.node.handle_frame(at, &frame.payload.into(), rssi).is_ok() {
+        if self.node.handle_frame(at, &frame.payload.into(), rssi.into()).is_ok() {
             self.channel_mhz = frame.frequency_mhz.or(self.channel_mhz);
         }
         self.take_events();

@@ -11,11 +11,11 @@ use tracing::warn;
 
 use super::pcapng::{self, Comments};
 use super::{Note, Recorder};
-use crate::classify::{Evidence, Reason};
+use crate::classify::Reason;
 use crate::daemon::atomic::FileError;
 use crate::daemon::config::Config;
 use crate::daemon::judge::Circumstances;
-use crate::protocol::{Id, Time};
+use crate::protocol::{Evidence, Id, Time};
 
 /// Frames that are yet to be written.
 pub struct Tape {

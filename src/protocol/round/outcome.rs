@@ -3,9 +3,9 @@
 use super::reports::Reports;
 use super::roster::Roster;
 use super::{Round, Viewpoint};
-use crate::classify::{Dbm, Evidence, Member, Observations, Reason, Rejection, Timing};
+use crate::classify::{Dbm, Observations, Reason, Rejection, Timing};
 use crate::protocol::wire::{Hello, Seat};
-use crate::protocol::{Measurement, Phase, Progress, Time};
+use crate::protocol::{Evidence, Measurement, Member, Phase, Progress, Time};
 
 impl Round {
     pub fn progress(&self) -> Progress {
@@ -62,6 +62,7 @@ impl Round {
         Evidence {
             round: self.id.to_string(),
             me,
+            led: self.is_ours(),
             members: self.others(),
             observations,
             max_missed: self.settings.max_missed.into(),

@@ -4,8 +4,8 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::chart::{GOOD, SERIES};
-use crate::classify::shown::in_order;
 use crate::classify::{Identity, Observations, Rejection, Verdict};
+use crate::text::shown::in_order;
 
 /// Identities that met the same fate: the accepted, one radio's Sybils, or those rejected for one
 /// other reason.

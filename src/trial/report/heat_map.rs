@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use super::bands::{Band, Means};
 use super::chart::{GOOD, Scale, label, rect, svg};
 use super::html::{clipped, grid, section, text};
-use crate::classify::shown::name_of;
+use crate::text::shown::name_of;
 
 /// The room for names, left of and above the cells.
 const MARGIN: f64 = 100.0;

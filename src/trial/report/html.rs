@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use crate::classify::printable;
+use crate::text::printable;
 
 /// Any text as markup that shows just that text, in an element or in a quoted attribute.
 pub(super) fn text(text: &str) -> String {

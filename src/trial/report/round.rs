@@ -4,8 +4,8 @@ use super::bands::{Band, Means, bands};
 use super::heat_map::heat_maps;
 use super::html::{self, card, count, grid, name, section, swatch, text};
 use super::signalprints::signalprints;
-use crate::classify::shown::{EVIDENCE, WHO, name_of, short_id};
 use crate::classify::{Identity, Observations, Rejection, Verdict};
+use crate::text::shown::{EVIDENCE, WHO, name_of, short_id};
 use crate::trial::{Nature, Truth};
 
 /// The most identities in a band that is shown unfolded.

@@ -5,8 +5,8 @@ use std::cmp::Reverse;
 use super::bands::{Band, Means};
 use super::chart::{Plot, Scale};
 use super::html::{clipped, grid, legend, section, text};
-use crate::classify::shown::name_of;
 use crate::classify::{Identity, Rejection, Verdict};
+use crate::text::shown::name_of;
 
 const PANELS: usize = 3;
 /// The most bands that the legend names.

@@ -1,4 +1,6 @@
-//! Text from strangers, made safe to show.
+//! Text for people: what strangers wrote, made safe to show, and the cells of a verdict's table.
+
+pub(crate) mod shown;
 
 use std::borrow::Cow;
 

@@ -1,6 +1,6 @@
 //! What the terminal's table and the HTML report both show of a verdict.
 
-use super::{Identity, Verdict};
+use crate::classify::{Identity, Verdict};
 
 /// A column's title, and its cell for an identity. Cells may hold text from strangers.
 pub(crate) type Column = (&'static str, fn(&Identity, &Verdict) -> Option<String>);

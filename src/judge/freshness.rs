@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Dbm, Freshness};
+use crate::classify::{Dbm, Freshness};
 
 /// Reports remembered. Past this, the oldest is forgotten and the history is incomplete.
 const MAX_REPORTS: usize = 32;

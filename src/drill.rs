@@ -8,16 +8,13 @@ use ed25519_dalek::SigningKey;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha12Rng;
 
-use super::attack::{Attack, Liars};
-use super::channel::mean_dbm;
-use super::conspiracy::Conspiracy;
-use super::tamper::Tampered;
-use crate::classify::{Dbm, Evidence, Reason};
+use crate::classify::Reason;
 use crate::protocol::wire::hash;
 use crate::protocol::{
-    Credentials, Dropped, Event, Id, Machine, Measurement, Memo, Node, Payload, Progress, Role,
-    Settings, Time,
+    Credentials, Dropped, Event, Evidence, Id, Machine, Measurement, Memo, Node, Payload, Progress,
+    Role, Settings, Signal, Time,
 };
+use crate::sim::{Attack, Conspiracy, Liars, Tampered, mean_dbm};
 
 /// The mean RSSI that the last honest initiator published for each identity.
 type Published = Rc<RefCell<BTreeMap<String, f32>>>;
@@ -154,14 +151,9 @@ fn conspire(
 }
 
 impl Machine for Drill {
-    fn handle_frame(
-        &mut self,
-        now: Time,
-        frame: &Payload,
-        rssi: Option<Dbm>,
-    ) -> Result<(), Dropped> {
+    fn handle_frame(&mut self, now: Time, frame: &Payload, signal: Signal) -> Result<(), Dropped> {
         let mut first = None;
-        self.each(now, |node| first = first.or(Some(node.handle_frame(now, frame, rssi))));
+        self.each(now, |node| first = first.or(Some(node.handle_frame(now, frame, signal))));
         first.unwrap_or(Ok(()))
     }
 
@@ -197,7 +189,7 @@ impl Machine for Drill {
             // have no use for, as they would from the air.
             for (_, node) in self.nodes.iter_mut().enumerate().filter(|(index, _)| index != sender)
             {
-                let _ = node.handle_frame(now, frame, None);
+                let _ = node.handle_frame(now, frame, Signal::default());
             }
         }
         self.collect(now);

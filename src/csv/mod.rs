@@ -17,7 +17,8 @@ pub(crate) mod write;
 
 use std::fmt;
 
-use super::{Observations, printable};
+use crate::classify::Observations;
+use crate::text::printable;
 
 /// The largest file that is read.
 pub(crate) const MAX_BYTES: usize = 128 << 20;

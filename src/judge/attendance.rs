@@ -3,7 +3,7 @@
 //! Otherwise a mover could answer only when it is in place. The initiator's word on who answered
 //! counts for nothing, and we lose frames ourselves, so other radios may vouch for a slot.
 
-use super::{Dbm, Observations, Options, Policy, Rejection, classify};
+use crate::classify::{Dbm, Observations, Options, Policy, Rejection, classify};
 
 /// Radios that are enough to vouch for the slots that we missed.
 const ENOUGH_VOUCHERS: usize = 3;

@@ -1,0 +1,8 @@
+//! From the evidence of live rounds to verdicts. No I/O, clock or global randomness, so the daemon,
+//! the simulator and replay all run this same code.
+
+mod attendance;
+mod conclude;
+pub mod freshness;
+
+pub use conclude::conclude;
