@@ -12,7 +12,7 @@ use masond::radio::{Frame, Framer, Mac, Packet};
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Token};
 
-use crate::support::{Channel, PATIENCE, Scene, Tap};
+use crate::support::{Channel, PATIENCE, Received, Scene, Tap};
 
 /// The daemon's place in the scene. Node `n` of the crowd has place `n + 1`.
 const DAEMON: usize = 0;

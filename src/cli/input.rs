@@ -13,7 +13,9 @@ use crate::trial::files;
 
 /// Reads an observation matrix from a file, or from standard input for `-`.
 pub fn observations(path: &Path) -> Result<Observations, Failure> {
-    table(path, Observations::from_text)
+    let (observations, notes) = table(path, Observations::from_text_with_notes)?;
+    notes.iter().for_each(|text| note(format_args!("{}: {text}", name(path))));
+    Ok(observations)
 }
 
 /// Reads and decodes a file, or standard input for `-`, and has `parse` make sense of its text.

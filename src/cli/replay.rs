@@ -18,7 +18,7 @@ Example:
   masond replay round.pcapng
   masond replay round.pcapng --policy consistency --json")]
 pub struct Args {
-    /// A pcap or pcapng file of radiotap frames.
+    /// A pcap or pcapng file of 802.11 frames, gzipped or not. `-` is standard input.
     capture: PathBuf,
     /// Use this policy, and not the recorded one.
     #[arg(long, value_enum)]
@@ -57,7 +57,14 @@ pub fn run(args: &Args) -> Exit {
             last = Some(verdict.status);
         }
     }
-    let Extent { frames, truncated, cut, ends_in_round } = replay.extent;
+    let Extent { frames, truncated, heard, measured, cut, ends_in_round } = replay.extent;
+    if heard > 0 && measured == 0 {
+        let name = args.capture.display();
+        input::note(format_args!(
+            "{name}: no Mason frame has a signal strength; capture with radiotap headers, as with \
+             `tcpdump -y IEEE802_11_RADIO`"
+        ));
+    }
     if truncated > 0 {
         let name = args.capture.display();
         input::note(format_args!(

@@ -43,6 +43,10 @@ pub struct Flags {
     /// The monitor interface to run on.
     #[arg(long, value_name = "IF")]
     iface: Option<String>,
+    /// A further monitor interface on the same channel, which only receives and serves as another
+    /// antenna. Up to three may be given.
+    #[arg(long = "antenna", value_name = "IF")]
+    antennas: Vec<String>,
     /// What to do about rounds [default: auto].
     #[arg(long, value_enum)]
     role: Option<Role>,
@@ -74,6 +78,9 @@ pub struct Flags {
     /// Add each round's frames to a pcapng file, for `masond replay`.
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
+    /// Stop recording before the file passes this many megabytes [default: no limit].
+    #[arg(long, value_name = "MB")]
+    record_limit_mb: Option<f64>,
     /// The least important messages to log [default: info].
     #[arg(long, value_enum, value_name = "LEVEL")]
     log: Option<LogLevel>,
@@ -97,6 +104,10 @@ impl Flags {
         config.when_stale = self.when_stale.unwrap_or(config.when_stale);
         config.radio.frame_type = self.frame_type.unwrap_or(config.radio.frame_type);
         config.record = self.record.clone().or(config.record);
+        config.record_limit_mb = self.record_limit_mb.unwrap_or(config.record_limit_mb);
+        if !self.antennas.is_empty() {
+            config.radio.antennas = self.antennas.clone();
+        }
         config.log = self.log.unwrap_or(config.log);
         config.check().map_err(Failure::usage)?;
         Ok(config)

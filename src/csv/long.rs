@@ -2,6 +2,7 @@
 //!
 //! A few such rows can imply a huge matrix, so they are all read and counted before it is made.
 
+use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap};
 
 use super::cells::Cells;
@@ -54,6 +55,7 @@ fn readings(
     let mut row = Vec::new();
     while let Some(line) = cells.row(&mut row)? {
         let at = |cause| CsvError::at(line, cause);
+        drop_chains(&mut row, rssi, width);
         if row.len() < width || row[width..].iter().any(|cell| !cell.is_empty()) {
             return Err(header.wrong_width(line, row.len()));
         } else if header.is_repeated_by(&row) {
@@ -83,6 +85,21 @@ fn readings(
         readings.iter_mut().for_each(|reading| reading.probe = ranks[reading.probe as usize]);
     }
     Ok(readings)
+}
+
+/// tshark lists a signal for each antenna after the combined one, with commas between them. Where
+/// commas also part the cells, those signals make the row too wide.
+fn drop_chains(row: &mut Vec<Cow<'_, str>>, rssi: usize, width: usize) {
+    let filled = row.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+    if filled <= width {
+        return;
+    }
+    // A driver gives 0 for an unused antenna, but so might the next column.
+    let is_chain = |(n, cell): &(usize, &Cow<'_, str>)| {
+        cell.parse().is_ok_and(|dbm: i8| dbm < 0 || dbm == 0 && *n < filled - width)
+    };
+    let after = row[rssi + 1..].iter().take(row.len() - width);
+    row.drain(rssi + 1..rssi + 1 + after.enumerate().take_while(is_chain).count());
 }
 
 /// Makes the matrix from readings that are sorted by transmitter and probe.

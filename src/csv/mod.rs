@@ -66,7 +66,8 @@ impl fmt::Display for CsvError {
 
 impl Observations {
     /// Reads a matrix (`transmitter,a,b,…`) or the long form (`observer,transmitter,rssi`, with an
-    /// optional `probe`), whatever its encoding, line ends and separator.
+    /// optional `probe`), whatever its encoding, line ends and separator. A matrix's column of
+    /// remarks is left out.
     ///
     /// Files above 128 MiB, 1,024 names, 262,144 probes or 16,777,216 cells are refused.
     ///
@@ -84,6 +85,11 @@ impl Observations {
 
     /// As [`Observations::from_csv`], once the bytes are decoded.
     pub(crate) fn from_text(text: &str) -> Result<Self, CsvError> {
+        Self::from_text_with_notes(text).map(|(observations, _)| observations)
+    }
+
+    /// As [`Observations::from_text`], with what to tell the user of columns that were left out.
+    pub(crate) fn from_text_with_notes(text: &str) -> Result<(Self, Vec<String>), CsvError> {
         let has = |columns: &[String], key| columns.iter().any(|name| header::is(name, key));
         let Some((header, rows)) =
             header::find(text, "observations", |columns| has(columns, "transmitter"))?
@@ -93,15 +99,16 @@ impl Observations {
                  or `observer,transmitter,rssi`",
             ));
         };
-        let observations = if has(&header.columns, "observer") && has(&header.columns, "rssi") {
-            long::read(&header, rows)?
-        } else {
-            matrix::read(&header, rows)?
-        };
+        let (observations, notes) =
+            if has(&header.columns, "observer") && has(&header.columns, "rssi") {
+                (long::read(&header, rows)?, Vec::new())
+            } else {
+                matrix::read(&header, rows)?
+            };
         if observations.transmitters().len() == 0 {
             return Err(CsvError::at(header.line, "there are no probes below the header"));
         }
-        Ok(observations)
+        Ok((observations, notes))
     }
 }
 

@@ -59,7 +59,7 @@ impl Names {
     ///
     /// Names that differ only in letter case are one, spelled as most of its probes spell it,
     /// unless the file plainly tells them apart by having each both transmit and observe.
-    pub(super) fn settle(&self) -> Result<Vec<usize>, String> {
+    pub(super) fn settle(&mut self) -> Result<Vec<usize>, String> {
         let mut chosen: Vec<usize> = (0..self.all.len()).collect();
         let mut identities = 0;
         for alike in self.alike.values() {
@@ -76,7 +76,22 @@ impl Names {
             return Err(too_many());
         }
         self.match_strays(&mut chosen)?;
+        for number in 0..chosen.len() {
+            if let Some((owner, antenna)) = self.antenna(number) {
+                self.all[number].text = format!("{}#{antenna}", self.all[chosen[owner]].text);
+            }
+        }
         Ok(chosen)
+    }
+
+    /// For an observer like `a#1`, the name that it is an antenna of, and which antenna. It must
+    /// keep that name's spelling, or it would count as a radio of its own.
+    fn antenna(&self, number: usize) -> Option<(usize, &str)> {
+        let name = Some(&self.all[number]).filter(|name| name.rows == 0)?;
+        let (owner, antenna) =
+            name.text.rsplit_once('#').filter(|(_, n)| n.parse::<u16>().is_ok())?;
+        let alike = self.alike.get(&folded(owner))?;
+        Some((*alike.iter().find(|&&n| self.all[n].text == owner).or(alike.first())?, antenna))
     }
 
     /// Gives an observer with no probes to the transmitter with no column whose name has the same
@@ -92,7 +107,7 @@ impl Names {
         for (number, (observes, transmits)) in roles {
             let mut letters = folded(&self.all[number].text);
             letters.retain(char::is_alphanumeric);
-            if observes != transmits && !letters.is_empty() {
+            if observes != transmits && !letters.is_empty() && self.antenna(number).is_none() {
                 strays.entry(letters).or_default()[usize::from(transmits)].push(number);
             }
         }

@@ -94,6 +94,59 @@ fn long_forms_give_the_matrix() {
 }
 
 #[test]
+fn a_column_of_text_is_left_out_with_a_note() {
+    let text = "Time,transmitter,a,Remarks,c,küche\n12:00:01,küche,-61.5,checked,-70,\n\
+                2024-05-01,c,-48,,,-101\nTime,transmitter,a,Remarks,c,küche\n\
+                ,küche,-62,- door open,-9,\n,d,,n/a,,\n,,,the end,,\n";
+    let (matrix, notes) = Observations::from_text_with_notes(text).unwrap();
+    assert_eq!(matrix, read(CLEAN));
+    assert_eq!(
+        notes,
+        ["Time", "Remarks"].map(|n| format!("column `{n}` holds text, and is left out"))
+    );
+}
+
+#[test]
+fn text_in_an_observers_column_is_never_passed_over() {
+    let cases = [
+        ("transmitter,a,b,c\nd,-50,-60,off\nd,-50,-60,-70\n", "line 2: `off` in column `c`"),
+        ("transmitter,a,b,c\nc,-50,-60,self\n", "line 2: `self` in column `c`"),
+        ("transmitter,a,b,c\nd,-50,-60,-70 dB\n", "line 2: `-70 dB` in column `c`"),
+    ];
+    for (text, expected) in cases {
+        assert!(fault(text).starts_with(expected), "{text:?} gave {:?}", fault(text));
+    }
+}
+
+#[test]
+fn a_long_form_with_other_names_for_its_columns_is_told_the_right_ones() {
+    for text in [
+        "observer,transmitter,value,probe\na,b,-61,1\n",
+        "observer,transmitter,signal,noise\na,b,-61,-95\n",
+        "observer,transmitter,dbm\n1,2,-61\n",
+        "receiver,transmitter,level\na,b,-61\n",
+        "node,transmitter,rssi,noise\na,b,-61,-95\n",
+    ] {
+        assert!(fault(text).ends_with("`transmitter` and `rssi`"), "{}", fault(text));
+    }
+}
+
+#[test]
+fn signals_for_each_antenna_may_spill_into_further_cells() {
+    let clean = read("transmitter,a\nb,-62\nb,-61\n");
+    assert_eq!(read("observer,transmitter,rssi\na,b,-62,-63,-65\na,b,-61,-61,0\n"), clean);
+    assert_eq!(read("rssi,probe,observer,transmitter\n-61,-63,0,1,a,b\n-62,-64,0,a,b,,\n"), clean);
+    assert!(fault("observer,transmitter,rssi\na,b,-61,5\n").contains("decimal comma"));
+}
+
+#[test]
+fn an_antenna_stays_with_its_observer_however_that_is_spelled() {
+    let matrix =
+        read("transmitter,Pi 1,Pi 1#0,N1,N1#0\npi-1,,,-50,-51\nn1,-50,-52,,\nn10,-60,,,\n");
+    assert_eq!(matrix.observers(), ["pi-1", "pi-1#0", "n1", "n1#0"]);
+}
+
+#[test]
 fn letter_case_tells_names_apart_only_if_each_is_a_whole_identity() {
     assert_eq!(read("transmitter,a,A\na,,-50\nA,-51,\n").transmitters().len(), 2);
     assert_eq!(read("transmitter,A,b\na,,-50\nA,,-51\na,,-52\n").observers(), ["a", "b"]);

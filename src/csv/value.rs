@@ -23,6 +23,13 @@ pub(super) fn parse(cell: &str) -> Result<Option<Dbm>, &'static str> {
     }
 }
 
+/// Whether a cell is text, such as a remark or a date, and not a signal strength gone wrong.
+pub(super) fn is_text(cell: &str) -> bool {
+    let cell = respelled(cell);
+    let is_negative = |rest: &str| rest.trim_start().starts_with(|c: char| c.is_ascii_digit());
+    cell.parse::<f32>().is_err() && !cell.strip_prefix('-').is_some_and(is_negative)
+}
+
 /// As [`parse`], but takes the first of the values that tshark lists for an adapter with several
 /// antennas (`-61,-63,-65`). That one is the combined signal.
 pub(super) fn parse_first(cell: &str) -> Result<Option<Dbm>, &'static str> {

@@ -133,13 +133,16 @@ fn watch(
     changed: impl Fn(bool) -> bool,
 ) {
     let at_rest = Duration::from_millis(config.sample_ms.into());
-    let (mut detector, mut moving, mut failing) = (Detector::default(), false, false);
+    let (mut detector, mut moving, mut said) = (Detector::default(), false, None);
     loop {
         let sample = sensor.read();
-        if let (Err(error), false) = (&sample, failing) {
-            warn!("cannot read the accelerometer, so only RSSI will show motion: {error}");
+        // A sensor that others use now and then would fill the log.
+        if let Err(error) = &sample
+            && said.replace(error.kind()) != Some(error.kind())
+        {
+            warn!("{}", complaint(error));
         }
-        failing = sample.is_err();
+        let failing = sample.is_err();
         if detector.is_moving(Instant::now(), sample.ok(), config) != moving {
             moving = !moving;
             if !changed(moving) {
@@ -159,6 +162,20 @@ fn watch(
             (sensor, detector.rest) = (other, None);
         }
     }
+}
+
+/// Why the sensor is of no use, with the fix if there is a known one.
+fn complaint(error: &io::Error) -> String {
+    let fix = match error.kind() {
+        // The kernel refuses plain reads while a program streams from the sensor's buffer.
+        io::ErrorKind::ResourceBusy => {
+            "; another program has it, most likely iio-sensor-proxy, which turns the screen: run \
+             `sudo systemctl mask --now iio-sensor-proxy`, or set `accelerometer = false` under \
+             `[motion]`"
+        }
+        _ => "",
+    };
+    format!("cannot read the accelerometer, so only RSSI will show motion: {error}{fix}")
 }
 
 #[cfg(test)]
@@ -195,6 +212,13 @@ mod tests {
         device(root, "iio:device2", &[("in_accel_x_raw", "nan")]);
         assert!(sensor.read().is_err());
         assert!(Accelerometer::find(&root.join("iio:device1")).unwrap().0.ends_with("iio:device1"));
+    }
+
+    #[test]
+    fn a_busy_sensor_is_blamed_on_the_program_that_usually_has_it() {
+        let said = |code| complaint(&io::Error::from_raw_os_error(code));
+        assert!(said(libc::EBUSY).contains("mask --now iio-sensor-proxy"));
+        assert!(!said(libc::EIO).contains("iio-sensor-proxy"));
     }
 
     /// The seconds at which the node is moving, given a sample each second.

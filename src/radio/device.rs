@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::{Dropped, Error, Frame};
+use super::{Dropped, Error, Frame, Mac, Packet};
 
 /// A radio that carries opaque payloads. Neither method blocks.
 pub trait Device {
@@ -25,6 +25,17 @@ pub enum Incoming<'a> {
     Dropped(Dropped),
     /// Nothing is waiting.
     Empty,
+}
+
+impl<'a> Incoming<'a> {
+    /// What a captured packet is to the node whose address is `own`.
+    pub fn of(packet: Packet<'a>, own: Mac) -> Self {
+        match Frame::decode(packet) {
+            Err(reason) => Self::Dropped(reason),
+            Ok(frame) if frame.sent || frame.transmitter == own => Self::Dropped(Dropped::Own),
+            Ok(frame) => Self::Frame(frame),
+        }
+    }
 }
 
 /// Why a payload was not sent.

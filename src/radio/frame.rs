@@ -22,7 +22,7 @@ pub(super) const BSSID: [u8; 6] = *b"\x02MASON";
 /// fragments, protected and order. Drivers may set the others.
 const FORBIDDEN_FLAGS: u8 = 0b1100_0111;
 
-/// A transmitter's address. It proves nothing, and serves only to know our own frames again.
+/// A radio's address. In a frame it proves nothing, and serves only to know our own frames again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Mac(pub [u8; 6]);
 
@@ -32,6 +32,17 @@ impl Mac {
     pub fn local(mut bytes: [u8; 6]) -> Self {
         bytes[0] = bytes[0] & !0b01 | 0b10;
         Self(bytes)
+    }
+
+    /// Six pairs of hex digits, between colons or dashes.
+    pub fn parse(text: &str) -> Option<Self> {
+        let octet = |pair| hex::decode(pair).ok()?.try_into().ok().map(|[octet]: [u8; 1]| octet);
+        text.split([':', '-']).map(octet).collect::<Option<Vec<_>>>()?.try_into().ok().map(Self)
+    }
+
+    /// Whether software chose it, and no maker.
+    pub fn is_local(self) -> bool {
+        self.0[0] & 0b10 != 0
     }
 }
 
@@ -112,6 +123,9 @@ pub struct Frame<'a> {
     pub payload: &'a [u8],
     /// The signal in dBm, from -127 to -1. `None` if the driver gave none, or an impossible one.
     pub signal: Option<i8>,
+    /// As in [`Radiotap`], like the two below.
+    pub chains: [Option<i8>; Radiotap::CHAINS],
+    pub rate: Option<u8>,
     pub frequency_mhz: Option<u16>,
     pub transmitter: Mac,
     pub frame_type: FrameType,
@@ -136,6 +150,8 @@ impl<'a> Frame<'a> {
             time: packet.time,
             payload: payload.filter(|p| p.len() <= MAX_PAYLOAD).ok_or(Dropped::BadLength)?,
             signal: radiotap.rssi(),
+            chains: radiotap.chains,
+            rate: radiotap.rate,
             frequency_mhz: radiotap.frequency_mhz,
             transmitter,
             frame_type,

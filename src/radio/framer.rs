@@ -5,7 +5,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::frame::BSSID;
-use super::{FrameType, Mac, radiotap};
+use super::{FrameType, Mac, Radiotap};
 
 /// One of the bit rates of 802.11a, b and g. It is a request, which some drivers ignore.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -65,21 +65,13 @@ impl Framer {
 
     /// The packet to inject. In a recording it decodes as [`sent`](super::Frame::sent).
     pub fn sent(&self, payload: &[u8]) -> Vec<u8> {
-        self.packet(payload, |out| radiotap::write_sent(out, self.rate.half_mbps))
-    }
-
-    /// The packet as another radio would capture it.
-    pub fn received(&self, payload: &[u8], signal: Option<i8>, mhz: Option<u16>) -> Vec<u8> {
-        self.packet(payload, |out| radiotap::write_received(out, signal, mhz))
-    }
-
-    fn packet(&self, payload: &[u8], radiotap: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
         const NO_DURATION: [u8; 2] = [0; 2];
         const BROADCAST: [u8; 6] = [0xff; 6];
         // Drivers overwrite it, so nothing depends on it.
         const SEQUENCE: [u8; 2] = [0; 2];
         let mut out = Vec::with_capacity(48 + payload.len());
-        radiotap(&mut out);
+        Radiotap { rate: Some(self.rate.half_mbps), sent: true, ..Radiotap::default() }
+            .write(&mut out);
         for part in [
             self.frame_type.control().as_slice(),
             &NO_DURATION,

@@ -1,9 +1,9 @@
 //! What the rest of the machine is doing with a radio, as `/proc`, `/sys` and `/run` tell it.
 
 use std::path::PathBuf;
-use std::{fmt, fs};
+use std::{fmt, fs, io};
 
-use super::shell_word;
+use super::{AdapterName, Mac, shell_word};
 
 /// A machine's files. What can't be read counts as absent.
 pub struct Host {
@@ -31,7 +31,10 @@ impl Manager {
     pub fn release(self, iface: &str) -> String {
         let iface = shell_word(iface);
         match self {
-            Self::NetworkManager => format!("run `sudo nmcli device set {iface} managed no`"),
+            Self::NetworkManager => format!(
+                "run `sudo nmcli device set {iface} managed no`, or make that last with `sudo \
+                 masond setup {iface} --save`"
+            ),
             Self::WpaSupplicant => format!(
                 "run `sudo wpa_cli -i {iface} terminate`, or stop the service that starts it"
             ),
@@ -84,6 +87,38 @@ impl Host {
         self.link_name(&format!("sys/class/net/{iface}/device/driver"))
     }
 
+    /// The address that a radio was made with. Its interface's may be a random one, so that is
+    /// used only if the driver gives no other.
+    pub fn address(&self, wiphy: &str, iface: &str) -> Option<Mac> {
+        let files = [format!("ieee80211/{wiphy}/macaddress"), format!("net/{iface}/address")];
+        let read = |file: &String| Mac::parse(self.read(&format!("sys/class/{file}")).trim());
+        files.iter().filter_map(read).find(|address| address.0 != [0; 6])
+    }
+
+    /// The path to the USB socket that an interface's adapter is in, as in `1-1.3`.
+    pub fn usb_path(&self, iface: &str) -> Option<String> {
+        match AdapterName::from(self.link_name(&format!("sys/class/net/{iface}/device"))?.as_str())
+        {
+            AdapterName::Usb(path) => Some(path),
+            _ => None,
+        }
+    }
+
+    /// A USB adapter's maker and model, as in `0e8d:7612`.
+    pub fn usb_id(&self, iface: &str) -> Option<String> {
+        let folder = format!("sys/bus/usb/devices/{}", self.usb_path(iface)?);
+        let ids = ["idVendor", "idProduct"].map(|id| self.read(&format!("{folder}/{id}")));
+        Some(ids.each_ref().map(|id| id.trim()).join(":"))
+    }
+
+    /// Lifts a [`Block::Soft`] from the interface's radio, and from no other.
+    pub fn unblock(&self, iface: &str) -> io::Result<()> {
+        let folder = format!("sys/class/net/{iface}/phy80211");
+        (self.list(&folder).filter(|name| name.starts_with("rfkill"))).try_for_each(|switch| {
+            fs::write(self.root.join(&folder).join(switch).join("soft"), "0")
+        })
+    }
+
     fn link_name(&self, path: &str) -> Option<String> {
         Some(fs::read_link(self.root.join(path)).ok()?.file_name()?.to_str()?.to_owned())
     }
@@ -99,10 +134,12 @@ impl Host {
 
     /// Who holds the interface with this name and index.
     pub fn manager(&self, iface: &str, index: u32) -> Option<Manager> {
-        // NetworkManager leaves its state behind when it stops.
+        // NetworkManager leaves its state behind when it stops. The service's sandbox hides other
+        // users' processes, but not the group that systemd runs them in.
         let state = self.read(&format!("run/NetworkManager/devices/{index}"));
         if state.lines().any(|line| line == "managed=true")
-            && self.command_lines("NetworkManager").next().is_some()
+            && (self.root.join("sys/fs/cgroup/system.slice/NetworkManager.service").exists()
+                || self.command_lines("NetworkManager").next().is_some())
         {
             return Some(Manager::NetworkManager);
         }
@@ -153,6 +190,26 @@ mod tests {
             .unwrap();
         let found = ["br0", "wlan0", "wlan1", "wlan2"].map(|name| host.routes_by_default(name));
         assert_eq!(found, [true, true, false, true]);
+    }
+
+    #[test]
+    fn an_adapter_has_the_address_that_it_was_made_with_and_its_usb_path() {
+        let (host, root) = host(&[
+            ("sys/class/ieee80211/phy0/macaddress", "00:00:00:00:00:00\n"),
+            ("sys/class/ieee80211/phy1/macaddress", "00:c0:ca:12:34:56\n"),
+            ("sys/class/net/wlan0/address", "b8:27:eb:00:00:01\n"),
+            ("sys/class/net/wlan1/address", "6e:11:22:33:44:55\n"),
+            ("sys/bus/usb/devices/1-1.3/idVendor", "0e8d\n"),
+            ("sys/bus/usb/devices/1-1.3/idProduct", "7612\n"),
+        ]);
+        for (iface, device) in [("wlan0", "mmc1:0001:1"), ("wlan1", "1-1.3:1.0")] {
+            let link = root.path().join(format!("sys/class/net/{iface}/device"));
+            std::os::unix::fs::symlink(format!("../../../{device}"), link).unwrap();
+        }
+        assert_eq!(host.address("phy0", "wlan0"), Mac::parse("b8:27:eb:00:00:01"));
+        assert_eq!(host.address("phy1", "wlan1").unwrap().to_string(), "00:c0:ca:12:34:56");
+        assert_eq!([host.usb_path("wlan0"), host.usb_path("wlan1")], [None, Some("1-1.3".into())]);
+        assert_eq!(host.usb_id("wlan1").unwrap(), "0e8d:7612");
     }
 
     #[test]

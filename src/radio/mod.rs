@@ -2,11 +2,14 @@
 //!
 //! A payload travels in one broadcast 802.11 frame, which `docs/framing.md` specifies. [`Framer`]
 //! builds such frames and [`Frame::decode`] reads them, whether they come from a live [`Monitor`]
-//! or from a [`CaptureReader`]. [`Setup`] makes the monitor interface on a Wi-Fi adapter.
+//! or from a [`CaptureReader`]. [`Setup`] makes the monitor interface on a Wi-Fi adapter,
+//! and a [`Watch`] notices when something else takes that adapter.
 
+mod adapter;
 mod capture;
 mod channel;
 mod device;
+mod ear;
 mod error;
 mod frame;
 mod framer;
@@ -17,12 +20,16 @@ pub mod netlink;
 mod nl80211;
 mod radiotap;
 mod setup;
+mod setup_error;
 #[allow(unsafe_code)]
 mod sys;
+mod watch;
 
-pub use capture::{CaptureError, CaptureReader, CaptureWriter, Packet};
+pub use adapter::{Adapter, AdapterName};
+pub use capture::{CaptureError, CaptureReader, Entry, Packet};
 pub use channel::Channel;
 pub use device::{Device, Incoming, SendError};
+pub use ear::Ear;
 pub use error::{Error, shell_word};
 pub use frame::{Dropped, Frame, FrameType, MAX_PAYLOAD, Mac};
 pub use framer::{Framer, Rate};
@@ -31,5 +38,7 @@ pub use link::Link;
 pub use monitor::Monitor;
 pub use nl80211::{Interface, Mode, Nl80211, Permit, Wiphy};
 pub use radiotap::Radiotap;
-pub use setup::{Ready, Setup, SetupError};
+pub use setup::{Ready, Setup};
+pub use setup_error::SetupError;
 pub(crate) use sys::{kill_group, since_boot};
+pub use watch::{Intrusion, Watch};

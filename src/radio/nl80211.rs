@@ -95,6 +95,15 @@ impl Nl80211 {
 
     /// Every radio's interfaces.
     pub fn interfaces(&self) -> io::Result<Vec<Interface>> {
+        self.list(&[])
+    }
+
+    /// One radio's interfaces. No other radio's driver is asked, so none can keep us waiting.
+    pub fn interfaces_of(&self, wiphy: u32) -> io::Result<Vec<Interface>> {
+        self.list(&[(WIPHY, &wiphy.to_ne_bytes())])
+    }
+
+    fn list(&self, filter: &[(u16, &[u8])]) -> io::Result<Vec<Interface>> {
         let interface = |reply: &Attributes| {
             Some(Interface {
                 name: reply.text(IFNAME)?,
@@ -104,7 +113,7 @@ impl Nl80211 {
                 channel: reply.u32(WIPHY_FREQ).and_then(Channel::at_mhz),
             })
         };
-        Ok(self.0.dump(GET_INTERFACE, &[])?.iter().filter_map(interface).collect())
+        Ok(self.0.dump(GET_INTERFACE, filter)?.iter().filter_map(interface).collect())
     }
 
     pub fn wiphy(&self, number: u32) -> io::Result<Wiphy> {

@@ -10,8 +10,12 @@ const FLAGS: u8 = 1;
 const RATE: u8 = 2;
 const CHANNEL: u8 = 3;
 const SIGNAL_DBM: u8 = 5;
+const ANTENNA: u8 = 11;
 const TX_FLAGS: u8 = 15;
 const EXTENDED_CHANNEL: u8 = 18;
+const HT: u8 = 19;
+const VHT: u8 = 21;
+const HE: u8 = 23;
 /// Bits from here up in a presence word describe the next word, and not a field.
 const RADIOTAP_NAMESPACE: u8 = 29;
 const VENDOR_NAMESPACE: u8 = 30;
@@ -20,12 +24,19 @@ const ANOTHER_WORD: u8 = 31;
 const FLAG_BAD_FCS: u8 = 0x40;
 const TX_NO_ACK: u8 = 0x08;
 
-/// What we use of a header. Where a field occurs once for each antenna, this is the first, which
-/// describes the whole frame.
+/// What we use of a header.
+///
+/// A header's fields come in groups called namespaces. The first describes the whole frame. An
+/// adapter with several receive chains, each with its own antenna, adds one for each chain.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Radiotap {
     /// The signal in dBm as the driver gave it, possible or not.
     pub signal: Option<i8>,
+    /// Each chain's signal in dBm, if the driver gave a possible one.
+    pub chains: [Option<i8>; Self::CHAINS],
+    /// The rate in units of 500 kb/s. From [`Radiotap::FIRST_MCS`] up it is only a code, which
+    /// differs for each modulation of 802.11n, ac and ax.
+    pub rate: Option<u8>,
     pub frequency_mhz: Option<u16>,
     /// The driver says that the frame is corrupt.
     pub bad_fcs: bool,
@@ -34,34 +45,107 @@ pub struct Radiotap {
 }
 
 impl Radiotap {
+    /// The most chains that are read.
+    pub const CHAINS: usize = 4;
+    /// The lowest `rate` that is a code.
+    pub const FIRST_MCS: u8 = 0x80;
+
+    /// A `rate` in Mb/s, unless it is a code.
+    pub fn mbps(rate: u8) -> Option<f64> {
+        (rate < Self::FIRST_MCS).then(|| f64::from(rate) / 2.0)
+    }
+
     /// The signal, if a receiver could have measured it. Drivers use 0 and -128 for "unknown".
     pub fn rssi(&self) -> Option<i8> {
-        self.signal.filter(|dbm| (-127..0).contains(dbm))
+        self.signal.filter(is_possible)
     }
 
     /// Splits a packet into its header and its 802.11 frame. `None` if the header is malformed.
     pub fn split(packet: &[u8]) -> Option<(Self, &[u8])> {
         let &[0, _, low, high] = packet.first_chunk()? else { return None };
         let (header, frame) = packet.split_at_checked(u16::from_le_bytes([low, high]).into())?;
-        let words = header.get(4..)?.as_chunks().0.iter().map(|word| u32::from_le_bytes(*word));
-        let count = 1 + words.clone().position(|word| !has(word, ANOTHER_WORD))?;
+        let words = Self::presence(header).as_chunks().0;
+        words.first()?;
 
         let mut found = Self::default();
         let mut flags = None;
+        // The last signal, until a field of its namespace says which chain measured it.
+        let mut unplaced = None;
         // Fields from an unknown or cut one on can't be located. Those before it still count.
-        let _ =
-            walk(header, words.take(count), 4 + 4 * count, |field, value| match (field, value) {
-                (FLAGS, &[bits]) => flags = flags.or(Some(bits)),
-                (SIGNAL_DBM, &[dbm]) => found.signal = found.signal.or(Some(dbm.cast_signed())),
-                (CHANNEL, &[low, high, ..]) | (EXTENDED_CHANNEL, &[_, _, _, _, low, high, ..]) => {
-                    let mhz = Some(u16::from_le_bytes([low, high])).filter(|mhz| *mhz != 0);
-                    found.frequency_mhz = found.frequency_mhz.or(mhz);
+        let _ = walk(header, words, |namespace, field, value| match (field, value) {
+            (FLAGS, &[bits]) => flags = flags.or(Some(bits)),
+            (SIGNAL_DBM, &[dbm]) => {
+                found.signal = found.signal.or(Some(dbm.cast_signed()));
+                unplaced = Some((namespace, dbm.cast_signed()));
+            }
+            (ANTENNA, &[chain]) if namespace > 0 => {
+                let signal = unplaced.take().filter(|(of, _)| *of == namespace);
+                if let Some(place) = found.chains.get_mut(usize::from(chain)) {
+                    *place = place.or(signal.map(|(_, dbm)| dbm).filter(is_possible));
                 }
-                (TX_FLAGS, _) => found.sent = true,
-                _ => {}
-            });
+            }
+            (CHANNEL, &[low, high, ..]) | (EXTENDED_CHANNEL, &[_, _, _, _, low, high, ..]) => {
+                let mhz = Some(u16::from_le_bytes([low, high])).filter(|mhz| *mhz != 0);
+                found.frequency_mhz = found.frequency_mhz.or(mhz);
+            }
+            (TX_FLAGS, _) => found.sent = true,
+            _ if namespace == 0 => found.rate = rate(field, value).or(found.rate),
+            _ => {}
+        });
         found.bad_fcs = flags.is_some_and(|bits| bits & FLAG_BAD_FCS != 0);
         Some((found, frame))
+    }
+
+    /// The words that say which fields a header has. Empty if they have no end.
+    pub fn presence(header: &[u8]) -> &[u8] {
+        let words = header.get(4..).unwrap_or_default();
+        let is_last = |word: &[u8; 4]| !has(u32::from_le_bytes(*word), ANOTHER_WORD);
+        &words[..words.as_chunks().0.iter().position(is_last).map_or(0, |last| 4 * last + 4)]
+    }
+
+    /// Appends a header that says all this.
+    pub fn write(&self, out: &mut Vec<u8>) {
+        let whole = [
+            (FLAGS, self.bad_fcs.then(|| vec![FLAG_BAD_FCS])),
+            (RATE, self.rate.map(|rate| vec![rate])),
+            (CHANNEL, self.frequency_mhz.map(|mhz| u32::from(mhz).to_le_bytes().into())),
+            (SIGNAL_DBM, self.signal.map(|dbm| vec![dbm.cast_unsigned()])),
+            // A frame that we send is to go once, as no one acknowledges it.
+            (TX_FLAGS, self.sent.then(|| vec![TX_NO_ACK, 0])),
+        ];
+        let chains = (0..).zip(self.chains).filter_map(|(n, dbm)| Some([dbm?.cast_unsigned(), n]));
+        let start = out.len();
+        out.extend([0; 4]);
+        let mut word = whole.iter().map(|(bit, value)| u32::from(value.is_some()) << bit).sum();
+        for _ in chains.clone() {
+            out.extend(u32::to_le_bytes(word | 1 << RADIOTAP_NAMESPACE | 1 << ANOTHER_WORD));
+            word = 1 << SIGNAL_DBM | 1 << ANTENNA;
+        }
+        out.extend(word.to_le_bytes());
+        for (field, value) in whole {
+            if let (Some(value), Some((align, _))) = (value, layout(field)) {
+                out.resize(start + (out.len() - start).next_multiple_of(align), 0);
+                out.extend(value);
+            }
+        }
+        out.extend(chains.flatten());
+        let length = (out.len() - start) as u16;
+        out[start + 2..start + 4].copy_from_slice(&length.to_le_bytes());
+    }
+}
+
+fn is_possible(dbm: &i8) -> bool {
+    (-127..0).contains(dbm)
+}
+
+/// The rate that a field gives. Each standard's modulations have their own range of codes.
+fn rate(field: u8, value: &[u8]) -> Option<u8> {
+    match (field, value) {
+        (RATE, &[rate]) => Some(rate).filter(|rate| *rate != 0),
+        (HT, &[known, _, index]) if known != 0 => Some(Radiotap::FIRST_MCS + index.min(79)),
+        (VHT, &[_, _, _, _, index_and_streams, ..]) => Some(0xd0 | index_and_streams >> 4),
+        (HE, &[_, _, _, _, _, index, ..]) => Some(0xe0 | index & 0x0f),
+        _ => None,
     }
 }
 
@@ -69,13 +153,10 @@ fn has(word: u32, bit: u8) -> bool {
     word >> bit & 1 == 1
 }
 
-/// Visits the standard fields in order, from `offset`, for as long as they can be located.
-fn walk(
-    header: &[u8],
-    words: impl Iterator<Item = u32>,
-    mut offset: usize,
-    mut visit: impl FnMut(u8, &[u8]),
-) -> Option<()> {
+/// Visits the standard fields in order, each with its namespace's number, for as long as they can
+/// be located.
+fn walk(header: &[u8], words: &[[u8; 4]], mut visit: impl FnMut(usize, u8, &[u8])) -> Option<()> {
+    let (mut offset, mut namespace) = (4 + 4 * words.len(), 0);
     // Alignment counts from the start of the header, however many presence words there are.
     let mut take = |align: usize, size: usize| {
         let start = offset.next_multiple_of(align);
@@ -83,10 +164,10 @@ fn walk(
         header.get(start..offset)
     };
     let (mut in_vendor_namespace, mut first_of_namespace) = (false, true);
-    for word in words {
+    for word in words.iter().copied().map(u32::from_le_bytes) {
         for field in (0..RADIOTAP_NAMESPACE).filter(|bit| !in_vendor_namespace && has(word, *bit)) {
             let (align, size) = layout(field).filter(|_| first_of_namespace)?;
-            visit(field, take(align, size)?);
+            visit(namespace, field, take(align, size)?);
         }
         if has(word, VENDOR_NAMESPACE) {
             let &[.., low, high] = take(2, 6)? else { return None };
@@ -95,6 +176,7 @@ fn walk(
         first_of_namespace = has(word, RADIOTAP_NAMESPACE) || has(word, VENDOR_NAMESPACE);
         if first_of_namespace {
             in_vendor_namespace = has(word, VENDOR_NAMESPACE);
+            namespace += 1;
         }
     }
     Some(())
@@ -110,39 +192,6 @@ fn layout(field: u8) -> Option<(usize, usize)> {
         27 => Some((2, 4)),
         _ => Kind::new(field).ok().map(|kind| (kind.align() as usize, kind.size())),
     }
-}
-
-/// Appends a header that has these fields, which must be in order.
-fn write(out: &mut Vec<u8>, fields: &[(u8, Option<&[u8]>)]) {
-    let start = out.len();
-    let mut present = 0_u32;
-    out.extend([0; 8]);
-    for &(field, value) in fields {
-        if let (Some(value), Some((align, _))) = (value, layout(field)) {
-            present |= 1 << field;
-            out.resize(start + (out.len() - start).next_multiple_of(align), 0);
-            out.extend(value);
-        }
-    }
-    let length = (out.len() - start) as u16;
-    out[start + 2..start + 4].copy_from_slice(&length.to_le_bytes());
-    out[start + 4..start + 8].copy_from_slice(&present.to_le_bytes());
-}
-
-/// Appends the header that asks a driver to send once, at this many half megabits a second.
-pub(super) fn write_sent(out: &mut Vec<u8>, rate: u8) {
-    write(out, &[(RATE, Some(&[rate])), (TX_FLAGS, Some(&[TX_NO_ACK, 0]))]);
-}
-
-/// Appends the header that a driver would give a frame that it received.
-pub(super) fn write_received(out: &mut Vec<u8>, signal: Option<i8>, frequency_mhz: Option<u16>) {
-    let channel = frequency_mhz.map(|mhz| u32::from(mhz).to_le_bytes());
-    let signal = signal.map(i8::to_le_bytes);
-    let fields = [
-        (CHANNEL, channel.as_ref().map(|c| &c[..])),
-        (SIGNAL_DBM, signal.as_ref().map(|s| &s[..])),
-    ];
-    write(out, &fields);
 }
 
 #[cfg(test)]
@@ -174,6 +223,48 @@ pub(super) mod tests {
     fn the_first_of_several_signals_counts() {
         let words = [0xa000_0020, 0xa000_0820, 0x0000_0820];
         assert_eq!(signal(&words, &[MINUS_60, MINUS_74, 0, 0, 1]), Some(-60));
+    }
+
+    #[test]
+    fn each_chain_has_its_own_signal_unless_that_is_impossible() {
+        let chains = |words: &[u32], fields: &[u8]| {
+            Radiotap::split(&header(words, fields)).unwrap().0.chains
+        };
+        let words = [0xa000_0020, 0xa000_0820, 0xa000_0820, 0xa000_0820, 0x0820];
+        let fields = [MINUS_60, MINUS_74, 2, 0, 1, MINUS_60, 0, MINUS_60, 200];
+        assert_eq!(chains(&words, &fields), [Some(-60), None, Some(-74), None]);
+        // The first namespace names the antenna that was chosen, and is no chain.
+        assert_eq!(chains(&[0xa000_0820, 0x0800], &[MINUS_60, 1, 0]), [None; 4]);
+    }
+
+    #[test]
+    fn no_two_modulations_have_one_rate() {
+        let rate = |field: u8, value: &[u8]| {
+            Radiotap::split(&header(&[1 << field], value)).unwrap().0.rate
+        };
+        assert_eq!([2, 108, 0].map(|half| rate(RATE, &[half])), [Some(2), Some(108), None]);
+        let mut codes = std::collections::BTreeSet::new();
+        for index in 0..12 {
+            let [mut vht, mut he] = [[0; 12]; 2];
+            (vht[4], he[5]) = (index << 4 | 1, index);
+            codes.extend([rate(HT, &[2, 0, index]), rate(VHT, &vht), rate(HE, &he)]);
+        }
+        assert!(codes.len() == 36 && codes.first() == Some(&Some(Radiotap::FIRST_MCS)));
+    }
+
+    #[test]
+    fn what_is_written_reads_back() {
+        let header = Radiotap {
+            signal: Some(-60),
+            chains: [Some(-61), None, Some(-70), None],
+            rate: Some(22),
+            frequency_mhz: Some(2437),
+            bad_fcs: true,
+            sent: true,
+        };
+        let mut out = vec![9];
+        header.write(&mut out);
+        assert_eq!(Radiotap::split(&out[1..]), Some((header, &[][..])));
     }
 
     #[test]

@@ -5,19 +5,24 @@
 
 use std::io;
 
-use super::error::shell_word;
-use super::{Channel, Error, Host, Interface, Link, Mode, Nl80211, Permit};
+use super::{
+    Adapter, AdapterName, Channel, Ear, Error, Host, Interface, Link, Mode, Nl80211, Permit,
+    SetupError,
+};
+
+/// Drivers that are reported to give an added monitor interface no frames, on Linux 6.12 to 6.19.
+const DEAF_WHEN_ADDED: [&str; 1] = ["mt7921u"];
 
 /// A monitor interface to make.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Setup {
-    /// The adapter's own interface, such as `wlan1`.
+    /// Any [`AdapterName`].
     pub adapter: String,
-    /// What to call the monitor interface. By default, see [`Setup::monitor_name`].
+    /// What to call the monitor interface. By default the adapter's, with `mon` after it.
     pub name: Option<String>,
     pub channel: Channel,
     /// Switch the adapter's own interface to monitor mode, and add none. That is also done
-    /// unasked if the driver can't add one.
+    /// unasked if the driver can't add one, or is known to leave it deaf.
     pub in_place: bool,
     /// Take the adapter even if it carries the default route.
     pub force: bool,
@@ -28,59 +33,14 @@ pub struct Setup {
 pub struct Ready {
     /// The interface to open, which is the adapter's own if that was switched in place.
     pub iface: String,
+    /// It stands beside the adapter's own interface.
+    pub added: bool,
     /// False on a channel where only listening is allowed.
     pub may_send: bool,
 }
 
-/// Why an adapter was left as it was: one line, with the fix.
-#[derive(Debug, thiserror::Error)]
-pub enum SetupError {
-    #[error("there is no interface `{0}`; list the Wi-Fi adapters with `iw dev`")]
-    Missing(String),
-    #[error("`{0}` is not a Wi-Fi adapter; list those with `iw dev`")]
-    NotWifi(String),
-    #[error(
-        "`{0}` has no monitor mode; use a USB adapter that has (a Raspberry Pi's built-in radio \
-         won't do)"
-    )]
-    NoMonitorMode(String),
-    #[error(
-        "`{0}` carries the default route, so taking it would cut this machine off; use another \
-         adapter, or insist with `--force` (in a config, `force = true`)"
-    )]
-    DefaultRoute(String),
-    #[error(
-        "`{adapter}` cannot use channel {asked}; try `--channel {open}`, or set your country with \
-         `sudo iw reg set CODE`"
-    )]
-    Channel { adapter: String, asked: Channel, open: Channel },
-    #[error("`{0}` cannot name an interface; use 1 to 15 letters, digits, `-` and `_`")]
-    BadName(String),
-    #[error("`{0}` is already another interface's name; choose one with `--name`")]
-    NameTaken(String),
-    #[error("no permission to change `{0}`; run this with `sudo`, or with CAP_NET_ADMIN")]
-    Permission(String),
-    #[error("the radio of `{0}` is switched off; turn it on with `sudo rfkill unblock wifi`")]
-    Blocked(String),
-    #[error(
-        "something else is using the radio of `{0}`; release it with `sudo nmcli device set {word} \
-         managed no`, and take down any other interface that `iw dev` lists on the same radio",
-        word = shell_word(.0)
-    )]
-    Busy(String),
-    #[error("cannot set up `{adapter}`: {cause}")]
-    Other { adapter: String, cause: io::Error },
-}
-
-impl SetupError {
-    /// Whether the user can mend it, which makes it bad input (exit status 2) and not a failure.
-    pub fn is_bad_input(&self) -> bool {
-        !matches!(self, Self::Other { .. })
-    }
-}
-
 /// An adapter's own interface, and the others that the kernel has.
-struct Adapter {
+struct Found {
     wifi: Nl80211,
     own: Interface,
     others: Vec<Interface>,
@@ -92,34 +52,75 @@ impl Setup {
         Self { adapter: adapter.to_owned(), name: None, channel, in_place: false, force: false }
     }
 
-    /// The name of the interface to add: by default the adapter's with `mon` after it. If that is
-    /// too long, as after `wlx00c0ca123456`, it is `mon` and the end of the adapter's.
-    pub fn monitor_name(&self) -> String {
-        self.name.clone().unwrap_or_else(|| match self.adapter.len().saturating_sub(12) {
-            0 => format!("{}mon", self.adapter),
-            excess => format!("mon{}", &self.adapter[self.adapter.ceil_char_boundary(excess)..]),
-        })
+    /// The adapter that this names.
+    pub fn adapter(&self) -> Result<Adapter, SetupError> {
+        let Found { wifi, own, .. } = self.find()?;
+        let all = Adapter::all(&wifi, &Host::default()).map_err(|cause| self.explain(cause))?;
+        let found = all.into_iter().find(|adapter| adapter.own.wiphy == own.wiphy);
+        found.ok_or(SetupError::Missing(own.name))
+    }
+
+    /// The monitor interface that has been made, or else the adapter's own.
+    pub fn iface(&self) -> Result<String, SetupError> {
+        let Found { own, others, .. } = self.find()?;
+        Ok(self.existing_monitor(&own, &others).unwrap_or(&own).name.clone())
+    }
+
+    /// The adapter, unless it can be told that it is not to be taken. This changes nothing.
+    pub fn check(&self) -> Result<Adapter, SetupError> {
+        self.permit(&self.find()?).and_then(|_| self.adapter())
+    }
+
+    fn permit(&self, Found { wifi, own, .. }: &Found) -> Result<Permit, SetupError> {
+        let wiphy = wifi.wiphy(own.wiphy).map_err(|cause| self.explain(cause))?;
+        let adapter = own.name.clone();
+        match wiphy.permit(self.channel) {
+            _ if !wiphy.can_monitor => Err(SetupError::NoMonitorMode(adapter)),
+            Permit::Disabled => Err(SetupError::Channel {
+                adapter,
+                asked: self.channel,
+                open: wiphy.open_channel(),
+            }),
+            _ if !self.force && Host::default().routes_by_default(&adapter) => {
+                Err(SetupError::DefaultRoute(adapter))
+            }
+            permit => Ok(permit),
+        }
+    }
+
+    /// As [`Setup::apply`], but an added interface that hears nothing gives way to the adapter's
+    /// own, if that one hears. `in_place` is then set. It takes two seconds on a silent channel.
+    pub fn apply_and_listen(&mut self) -> Result<Ready, SetupError> {
+        let hears = |ready: &Ready| Ear::open(&ready.iface).map(|mut ear| ear.hears_soon()).ok();
+        let added = self.apply()?;
+        if !added.added || hears(&added) != Some(false) {
+            return Ok(added);
+        }
+        // The name that was given may be that of the added interface, which is about to go.
+        let name = Some(added.iface);
+        let plain = Self { adapter: self.adapter()?.own.name, name, ..self.clone() };
+        let in_place = Self { in_place: true, ..plain.clone() };
+        match in_place.apply() {
+            Ok(ready) if hears(&ready) == Some(true) => {
+                if self.find().is_err() {
+                    self.adapter = in_place.adapter;
+                }
+                (self.in_place, self.name) = (true, None);
+                Ok(ready)
+            }
+            _ => in_place.undo().and_then(|_| plain.apply()),
+        }
     }
 
     /// Makes the interface, brings it up and tunes it, or else puts everything back. One that is
     /// there already is used again, so this can be called whenever the adapter returns.
     pub fn apply(&self) -> Result<Ready, SetupError> {
-        let Adapter { wifi, own, others } = self.find()?;
-        let wiphy = wifi.wiphy(own.wiphy).map_err(|cause| self.explain(cause))?;
-        let permit = wiphy.permit(self.channel);
-        if !wiphy.can_monitor {
-            return Err(SetupError::NoMonitorMode(own.name));
-        }
-        if permit == Permit::Disabled {
-            let open = wiphy.open_channel();
-            return Err(SetupError::Channel { adapter: own.name, asked: self.channel, open });
-        }
-        if !self.force && Host::default().routes_by_default(&own.name) {
-            return Err(SetupError::DefaultRoute(own.name));
-        }
+        let found = self.find()?;
+        let permit = self.permit(&found)?;
+        let Found { wifi, own, others } = found;
         let existing = self.existing_monitor(&own, &others);
         if existing.is_none() && !self.in_place {
-            check_free(self.monitor_name())?;
+            check_free(self.monitor_name(&own.name))?;
         }
 
         let was_up = Link::named(&own.name).is_ok_and(|link| link.up);
@@ -131,14 +132,18 @@ impl Setup {
             let _ = Link::set_up(&own.name, was_up);
         }
         let iface = made.map_err(|cause| self.explain(cause))?;
-        Ok(Ready { iface, may_send: permit == Permit::Send })
+        let stays_managed = |each: &Interface| {
+            each.wiphy == own.wiphy && each.mode != Mode::MONITOR && each.name != iface
+        };
+        let added = others.iter().chain([&own]).any(stays_managed);
+        Ok(Ready { iface, added, may_send: permit == Permit::Send })
     }
 
     fn make(
         &self,
         wifi: &Nl80211,
         own: &Interface,
-        existing: Option<&Interface>,
+        mut existing: Option<&Interface>,
         undo: &mut Option<Undo>,
     ) -> io::Result<String> {
         let index_of =
@@ -146,10 +151,14 @@ impl Setup {
         if own.mode != Mode::MONITOR {
             Link::set_up(&own.name, false)?;
         }
-        let name = self.monitor_name();
+        let (name, driver) = (self.monitor_name(&own.name), Host::default().driver(&own.name));
+        let in_place = self.in_place || driver.is_some_and(|it| DEAF_WHEN_ADDED.contains(&&*it));
+        if let Some(added) = existing.take_if(|monitor| in_place && monitor.index != own.index) {
+            wifi.remove(added.index)?;
+        }
         let iface = if let Some(monitor) = existing {
             monitor.name.clone()
-        } else if !self.in_place && wifi.add_monitor(own.wiphy, &name).is_ok() {
+        } else if !in_place && wifi.add_monitor(own.wiphy, &name).is_ok() {
             let index = index_of(&name)?;
             *undo = Some(Box::new(move |wifi| wifi.remove(index)));
             name
@@ -175,7 +184,7 @@ impl Setup {
     /// radio's only interface, or any with `in_place`, is switched back to managed mode instead.
     /// Gives the name of the adapter's interface, or `None` if there was nothing to undo.
     pub fn undo(&self) -> Result<Option<String>, SetupError> {
-        let Adapter { wifi, own, others } = self.find()?;
+        let Found { wifi, own, others } = self.find()?;
         let Some(monitor) = self.existing_monitor(&own, &others) else { return Ok(None) };
         let mut on_radio = [&own].into_iter().chain(&others).filter(|each| each.wiphy == own.wiphy);
         let (adapter, undone) = match on_radio.find(|each| each.mode != Mode::MONITOR) {
@@ -186,19 +195,28 @@ impl Setup {
         Ok(Some(adapter.name.clone()))
     }
 
-    fn find(&self) -> Result<Adapter, SetupError> {
-        let name = &self.adapter;
-        if let Err(Error::Missing(name)) = Link::named(name) {
-            return Err(SetupError::Missing(name));
-        }
+    fn find(&self) -> Result<Found, SetupError> {
+        let name = AdapterName::from(self.adapter.as_str());
+        let absent = || match (&name, Link::named(&self.adapter)) {
+            (AdapterName::Interface(_), Err(Error::Missing(name))) => SetupError::Missing(name),
+            (AdapterName::Interface(name), _) => SetupError::NotWifi(name.clone()),
+            _ => SetupError::Unplugged(name.to_string()),
+        };
         let wifi = Nl80211::connect().map_err(|cause| match cause.kind() {
-            io::ErrorKind::NotFound => SetupError::NotWifi(name.clone()),
+            io::ErrorKind::NotFound => absent(),
             _ => self.explain(cause),
         })?;
+        let own = match &name {
+            AdapterName::Interface(own) => own.clone(),
+            _ => {
+                let all = Adapter::all(&wifi, &Host::default()).map_err(|e| self.explain(e))?;
+                all.into_iter().find(|each| each.is_called(&name)).ok_or_else(absent)?.own.name
+            }
+        };
         let mut others = wifi.interfaces().map_err(|cause| self.explain(cause))?;
-        let place = others.iter().position(|each| each.name == *name);
-        let own = others.remove(place.ok_or_else(|| SetupError::NotWifi(name.clone()))?);
-        Ok(Adapter { wifi, own, others })
+        let own =
+            others.remove(others.iter().position(|each| each.name == own).ok_or_else(absent)?);
+        Ok(Found { wifi, own, others })
     }
 
     fn existing_monitor<'a>(
@@ -206,9 +224,18 @@ impl Setup {
         own: &'a Interface,
         others: &'a [Interface],
     ) -> Option<&'a Interface> {
-        let name = self.monitor_name();
+        let name = self.monitor_name(&own.name);
         let added = others.iter().filter(|each| each.wiphy == own.wiphy && each.name == name);
         added.chain([own]).find(|each| each.mode == Mode::MONITOR)
+    }
+
+    /// The name of the interface to add beside `own`. If that with `mon` after it is too long, as
+    /// after `wlx00c0ca123456`, it is `mon` and the end of `own`.
+    fn monitor_name(&self, own: &str) -> String {
+        self.name.clone().unwrap_or_else(|| match own.len().saturating_sub(12) {
+            0 => format!("{own}mon"),
+            excess => format!("mon{}", &own[own.ceil_char_boundary(excess)..]),
+        })
     }
 
     fn explain(&self, cause: io::Error) -> SetupError {
@@ -243,7 +270,7 @@ mod tests {
 
     #[test]
     fn the_default_name_fits_in_fifteen_bytes() {
-        let name = |adapter| Setup::new(adapter, Channel::default()).monitor_name();
+        let name = |adapter| Setup::new(adapter, Channel::default()).monitor_name(adapter);
         assert_eq!(name("wlan1"), "wlan1mon");
         assert_eq!(name("wlp0s20f0u1x"), "wlp0s20f0u1xmon");
         assert_eq!(name("wlx00c0ca123456"), "mon00c0ca123456");

@@ -64,7 +64,7 @@ pub fn send_only_address(index: u32) -> SockAddr {
     }
 }
 
-/// Hands an open file to libpcap, whose own way of opening takes only UTF-8 paths.
+/// Has libpcap read a capture from an open file.
 pub fn read_capture(file: OwnedFd) -> Result<Capture<Offline>, pcap::Error> {
     // SAFETY: we own the descriptor, and give it up here.
     unsafe { Capture::from_raw_fd_with_precision(file.into_raw_fd(), Precision::Nano) }

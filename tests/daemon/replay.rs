@@ -5,7 +5,7 @@ use std::process::Command;
 
 use masond::radio::{CaptureReader, Frame};
 
-use crate::lab::{Lab, json, json_lines, room, stderr, useful};
+use crate::lab::{Lab, json, json_lines, names, room, stderr, under, useful};
 use crate::support::{Running, installed, isolated, wait_for};
 
 #[test]
@@ -102,6 +102,58 @@ fn a_recording_takes_other_settings_and_gives_what_it_can_when_cut_or_damaged() 
 }
 
 #[test]
+fn a_daemon_starts_whatever_a_power_cut_did_to_its_recording() {
+    isolated(|| {
+        let lab = Lab::new();
+        let daemon = lab.start("record = 'r.pcapng'");
+        let live = [lab.round(), lab.round()];
+        drop(daemon);
+        let whole = fs::read(lab.path("r.pcapng")).unwrap();
+        let (torn, zeros) = (whole.len() * 3 / 4, &[0; 300_000][..]);
+        let cases = [
+            ([&whole[..], zeros].concat(), 2),
+            ([&whole[..torn], zeros].concat(), 1),
+            ([&whole[..100], zeros].concat(), 0),
+            (zeros.to_vec(), 0),
+            ([&whole[..torn], &zeros[..4096], &whole[torn + 4096..]].concat(), 1),
+        ];
+        for (bytes, kept) in cases {
+            assert!(!names(&lab.path(".")).iter().any(|name| name.contains("damaged")));
+            fs::write(lab.path("r.pcapng"), bytes).unwrap();
+            drop(lab.start("record = 'r.pcapng'"));
+            let replayed = lab.run(&["replay", "r.pcapng", "--json"]);
+            assert_eq!(json_lines(&replayed.stdout)[..kept], live[..kept]);
+            assert!(!stderr(&replayed).contains("r.pcapng: the file"), "{replayed:?}");
+        }
+        // What followed the hole in the last case is kept too.
+        let aside = names(&lab.path(".")).into_iter().find(|name| name.contains("damaged"));
+        assert!(fs::read(lab.path(&aside.unwrap())).unwrap().ends_with(&whole[torn + 4096..]));
+    });
+}
+
+#[test]
+fn a_recording_stops_with_a_whole_round_before_its_limit_and_verdicts_go_on() {
+    isolated(|| {
+        let lab = Lab::new();
+        let daemon = lab.start("record = 'one.pcapng'");
+        lab.round();
+        drop(daemon);
+        let size = |name| fs::metadata(lab.path(name)).unwrap().len();
+        let limit = size("one.pcapng") * 3 / 2;
+        let _daemon = lab.start(&format!("record = 'r.pcapng'\nrecord_limit_mb = {limit}e-6"));
+        let live = [lab.round(), lab.round()];
+        useful(&live[1]);
+        assert!(lab.wait_until("idle")["problems"].to_string().contains("record_limit_mb"));
+        assert!(size("r.pcapng") <= limit);
+        let replayed = lab.run(&["replay", "r.pcapng", "--json"]);
+        assert_eq!(
+            (json_lines(&replayed.stdout), stderr(&replayed)),
+            (live[..1].to_vec(), String::new())
+        );
+    });
+}
+
+#[test]
 fn another_file_is_never_recorded_over() {
     isolated(|| {
         let lab = Lab::empty();
@@ -117,7 +169,7 @@ fn another_file_is_never_recorded_over() {
 #[test]
 fn a_capture_by_tcpdump_replays_as_a_listener() {
     isolated(|| {
-        if !installed("tcpdump") {
+        if !installed("tcpdump") || !installed("mergecap") {
             return;
         }
         let lab = Lab::new();
@@ -133,5 +185,16 @@ fn a_capture_by_tcpdump_replays_as_a_listener() {
         });
         assert_eq!((&replayed["round"], &replayed["self"]), (&theirs["round"], &"listener".into()));
         assert_eq!(useful(&replayed), "fresh");
+
+        // Joined halves are one receiver, whereas a second adapter's copies add nothing but antennas.
+        for merge in [
+            "editcap -r air.pcap a 1-99; editcap -F pcap -s 2000 air.pcap b 1-99; mergecap -w - a b",
+            "editcap -t 0.001 air.pcap b; mergecap -I none -w - air.pcap b",
+        ] {
+            let script = format!(r#"{merge} | gzip | "$0" "$@""#);
+            let replay = lab.masond(&["replay", "-", "--json", "--config", "1.toml"]);
+            let merged = json(&under(&["sh", "-ec", &script], &replay).output().unwrap());
+            assert_eq!(merged["accepted"], replayed["accepted"], "{merge}");
+        }
     });
 }

@@ -7,7 +7,7 @@ use std::process::Command;
 use serde_json::Value;
 
 use crate::lab::{HONEST, Lab, SYBILS, json, json_lines, names, read_json, room, stderr, useful};
-use crate::support::{Air, Running, installed, isolated, wait_for};
+use crate::support::{Air, Received, Running, installed, isolated, wait_for};
 
 fn seconds(time: &Value) -> std::time::SystemTime {
     humantime::parse_rfc3339(time.as_str().unwrap()).unwrap()

@@ -2,11 +2,12 @@
 
 use std::process::Command;
 
-use masond::radio::Link;
+use masond::radio::{Link, Radiotap};
 use serde_json::{Value, json};
 
+use crate::inspect::framer;
 use crate::rounds::Nodes;
-use crate::support::{Air, Scene, Tap, installed, isolated, masond};
+use crate::support::{Air, Received, Running, Scene, Tap, installed, isolated, masond};
 
 /// What `masond doctor --json` printed.
 pub struct Report(pub Value);
@@ -86,6 +87,70 @@ fn a_driver_that_injects_only_action_frames_is_found_out() {
         let nodes = Nodes::new("");
         let _peer = nodes.start(1, &air.name(1), "participant");
         with_long_deadline(&air.name(0)).has("injection", "failed", r#"frame_type = "action""#);
+    });
+}
+
+#[test]
+fn an_interface_that_hears_nothing_fails() {
+    isolated(|| {
+        let air = Air::new(Scene::flat(1, -55));
+        Report::of(masond(), &air.name(0), &[]).has("rssi", "failed", "hears nothing at all");
+    });
+}
+
+/// Runs `doctor` on interface 0, which meanwhile hears this payload again and again.
+fn while_hearing(air: &Air, payload: &[u8]) -> Report {
+    let mut doctor = Running::spawn(masond().args(["doctor", "--json", "--iface", &air.name(0)]));
+    while doctor.has_exited().is_none() {
+        air.deliver(0, &framer().received(payload, Some(-60), None));
+        std::thread::sleep(std::time::Duration::from_millis(100));
+    }
+    Report(doctor.stdout().parse().unwrap())
+}
+
+#[test]
+fn another_version_is_told_from_frames_that_never_leave() {
+    isolated(|| {
+        let air = Air::new(Scene::flat(1, -55));
+        while_hearing(&air, &[9; 40]).has("injection", "failed", "protocol version 9");
+        let ping = masond::protocol::Pinger::new([1; 32]).ping(Default::default()).unwrap();
+        while_hearing(&air, &ping).has("injection", "failed", "never to leave");
+    });
+}
+
+#[test]
+fn antennas_and_rates_are_reported_and_a_bug_report_names_no_one() {
+    isolated(|| {
+        let mut scene = Scene::flat(4, -55);
+        (scene.noise_db, scene.dbm[1][3], scene.dbm[2][0]) = (0.7, -61.0, -64.0);
+        let air = Air::new(scene);
+        // Interface 3 is the second adapter. Both drivers repeat one value for two chains.
+        air.set_headers(|sent, _, dbm| Radiotap {
+            signal: Some(dbm),
+            chains: [Some(dbm), Some(dbm), None, None],
+            rate: Some(if sent.from == 1 { 2 } else { 12 }),
+            ..Radiotap::default()
+        });
+        air.foreign_traffic(10);
+        let nodes = Nodes::new("");
+        let _peers = [1, 2].map(|node| nodes.start(node, &air.name(node), "participant"));
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let more = ["--antenna", &air.name(3), "--report", file.path().to_str().unwrap()];
+        let report = Report::of(masond(), &air.name(0), &more);
+        report.has("antennas", "ok", "2 useful antennas; chain 1 only repeats another");
+        report.has("rate", "ok", "1 Mb/s (1 of 2) and 6 Mb/s (1 of 2)");
+
+        let text = std::fs::read_to_string(&file).unwrap();
+        let written: Value = text.parse().unwrap();
+        assert_eq!(
+            written["checks"].as_array().unwrap().len(),
+            report.0["checks"].as_array().unwrap().len()
+        );
+        assert_eq!(written["senders"].as_array().unwrap().len(), 3);
+        let id = |peer: usize| &report.0["peers"][peer]["id"].as_str().unwrap()[..8];
+        for private in [id(0), id(1), "honest", "cafe", "02:a0", "02a00000"] {
+            assert!(!text.contains(private), "{private} in {text}");
+        }
     });
 }
 

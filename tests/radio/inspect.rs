@@ -3,13 +3,13 @@
 use std::fs::{self, File};
 use std::path::Path;
 use std::process::{Command, Output, Stdio};
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::Duration;
 
-use masond::radio::{CaptureWriter, FrameType, Framer, MAX_PAYLOAD, Mac};
+use masond::radio::{FrameType, Framer, MAX_PAYLOAD, Mac};
 use serde_json::{Value, json};
 use tempfile::NamedTempFile;
 
-use crate::support::{beacon, installed, masond, shared};
+use crate::support::{RADIOTAP, Received, beacon, installed, masond, pcap, shared};
 
 pub fn framer() -> Framer {
     Framer::new(Mac([2, 0, 0, 0, 0, 1]))
@@ -17,12 +17,7 @@ pub fn framer() -> Framer {
 
 /// A capture of these packets, a millisecond apart.
 pub fn capture(packets: impl IntoIterator<Item = Vec<u8>>) -> NamedTempFile {
-    let mut file = NamedTempFile::new().unwrap();
-    let mut writer = CaptureWriter::new(&mut file).unwrap();
-    for (millisecond, packet) in (0..).zip(packets) {
-        writer.write(UNIX_EPOCH + Duration::from_millis(millisecond), &packet).unwrap();
-    }
-    file
+    pcap(RADIOTAP, (0..).map(Duration::from_millis).zip(packets))
 }
 
 fn inspect(file: &Path) -> Output {
@@ -63,6 +58,10 @@ fn agrees_with_tshark_on_every_frame_of_real_captures() {
         assert_eq!(ours.len(), table.lines().count() - 1, "{file:?}");
         for (ours, theirs) in ours.iter().zip(table.lines().skip(1)) {
             let first = |cell: &str| cell.split(',').next().unwrap().parse::<i64>().ok();
+            let chains = theirs.rsplit('\t').next().unwrap().split(',').skip(1);
+            let chains: Vec<i64> =
+                chains.map(|dbm| dbm.parse().unwrap()).filter(|dbm| *dbm < 0).collect();
+            assert_eq!(ours["chains_dbm"], json!(chains), "{file:?}");
             let theirs: Vec<_> = theirs.split('\t').map(first).collect();
             let [number, _, _, bad_fcs, sent, mhz, dbm] = theirs[..] else { panic!("{theirs:?}") };
             let dropped = if bad_fcs == Some(1) { "bad_fcs" } else { "foreign" };

@@ -9,7 +9,7 @@ use masond::radio::{FrameType, Framer};
 use serde_json::{Value, json};
 
 use crate::inspect::{capture, framer, frames, tshark};
-use crate::support::{beacon, installed, masond};
+use crate::support::{Received, beacon, installed, masond};
 
 const DISSECTOR: &str = concat!("lua_script:", env!("CARGO_MANIFEST_DIR"), "/wireshark/mason.lua");
 

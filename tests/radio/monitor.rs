@@ -8,7 +8,7 @@ use masond::radio::{
     Device, Dropped, Error, FrameType, Framer, Incoming, MAX_PAYLOAD, Mac, Monitor, SendError,
 };
 
-use crate::support::{Air, Scene, Tap, beacon, isolated, wait_for};
+use crate::support::{Air, Received, Scene, Tap, beacon, isolated, wait_for};
 
 fn framer(number: u8) -> Framer {
     Framer::new(Mac::local([0, 0, 0, 0, 0, number]))

@@ -9,7 +9,7 @@ use masond::radio::{Frame, Link, Packet, Radiotap};
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Registry, Token, Waker};
 
-use super::{Channel, Tap, wait_for};
+use super::{Channel, Tap, heard_as, wait_for};
 
 /// Monitor interfaces that hear each other through a [`Channel`]. Make it inside
 /// [`isolated`](super::isolated).
@@ -32,12 +32,14 @@ pub struct Transmission {
 }
 
 type Rule = Box<dyn FnMut(&Transmission) -> bool + Send>;
+type Headers = Box<dyn FnMut(&Transmission, usize, i8) -> Radiotap + Send>;
 
 struct State {
     taps: Vec<Option<Tap>>,
     channel: Box<dyn Channel>,
     watchers: Vec<mpsc::Sender<Transmission>>,
     discard: Rule,
+    headers: Option<Headers>,
     /// When the next foreign frame is due, and the time between them.
     foreign: Option<(Instant, Duration)>,
     running: bool,
@@ -55,6 +57,7 @@ impl Air {
             channel: Box::new(channel),
             watchers: Vec::new(),
             discard: Box::new(|_| false),
+            headers: None,
             foreign: None,
             running: true,
         }));
@@ -81,6 +84,15 @@ impl Air {
     /// From now on, no one hears the frames that `rule` picks.
     pub fn discard(&self, rule: impl FnMut(&Transmission) -> bool + Send + 'static) {
         self.state().discard = Box::new(rule);
+    }
+
+    /// From now on, `header` says how a frame is captured, given the interface that hears it and
+    /// the channel's dBm.
+    pub fn set_headers(
+        &self,
+        header: impl FnMut(&Transmission, usize, i8) -> Radiotap + Send + 'static,
+    ) {
+        self.state().headers = Some(Box::new(header));
     }
 
     pub fn set_up(&self, interface: usize, up: bool) {
@@ -172,7 +184,10 @@ impl State {
                 match (tap, signal) {
                     // Drivers echo a frame to its sender, with TX flags and no signal.
                     (Some(tap), _) if to == from => tap.deliver(bytes),
-                    (Some(tap), Some(dbm)) => tap.deliver(&as_captured(on_air, dbm)),
+                    (Some(tap), Some(dbm)) => tap.deliver(&match &mut self.headers {
+                        Some(header) => heard_as(header(&sent, to, dbm), bytes),
+                        None => as_captured(on_air, dbm),
+                    }),
                     _ => {}
                 }
             }

@@ -14,6 +14,7 @@
 #![allow(dead_code, unused_imports, reason = "each test binary uses its own part")]
 
 mod air;
+mod packets;
 mod process;
 mod scene;
 #[allow(unsafe_code)]
@@ -26,6 +27,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 pub use air::{Air, Transmission, beacon};
+pub use packets::{RADIOTAP, Received, heard_as, pcap};
 pub use process::{Running, masond};
 pub use scene::{Channel, Scene};
 pub use tap::{Tap, isolated};

@@ -3,7 +3,9 @@
 use std::io;
 
 use super::finding::{Check, Finding};
-use crate::radio::{Block, Error, Host, Interface, Link, Mode, Nl80211, Permit, Wiphy, shell_word};
+use crate::radio::{
+    Block, Error, Host, Interface, Link, Nl80211, Permit, Watch, Wiphy, shell_word,
+};
 
 const INTERFACE: Check = Check("interface");
 const DRIVER: Check = Check("driver");
@@ -11,12 +13,22 @@ const RFKILL: Check = Check("rfkill");
 pub const CHANNEL: Check = Check("channel");
 const OWNER: Check = Check("owner");
 
-/// Whether the interface is there, in monitor mode and up.
-pub fn interface(iface: &str) -> Finding {
-    match Link::usable(iface) {
-        Ok(_) => INTERFACE.ok(format_args!("`{iface}` is in monitor mode and up")),
-        Err(error) => failure(INTERFACE, &error),
+/// Whether each interface is there, in monitor mode and up.
+pub fn interfaces(ifaces: &[String]) -> Finding {
+    match ifaces.iter().find_map(|iface| Link::usable(iface).err()) {
+        Some(error) => failure(INTERFACE, &error),
+        None => {
+            let verb = if ifaces.len() == 1 { "is" } else { "are" };
+            INTERFACE.ok(format_args!("`{}` {verb} in monitor mode and up", ifaces.join("` and `")))
+        }
     }
+}
+
+/// What to try if the interface hears nothing, as some drivers' added interfaces do.
+pub fn if_deaf(iface: &str) -> Option<String> {
+    let own = Watch::start(iface)?.beside()?;
+    let channel = Radio::behind(iface).ok()?.own.channel.unwrap_or_default();
+    Some(format!("run `sudo masond setup {} --in-place --channel {channel}`", shell_word(&own)))
 }
 
 /// An error of the radio's as a failed check.
@@ -30,7 +42,7 @@ pub fn radio(iface: &str) -> Vec<Finding> {
     let skip = |why: &str| [DRIVER, RFKILL, CHANNEL, OWNER].map(|check| check.skipped(why)).into();
     match Radio::behind(iface) {
         Ok(radio) => {
-            vec![radio.driver(&host), radio.rfkill(&host), radio.channel(), radio.owner(&host)]
+            vec![radio.driver(&host), radio.rfkill(&host), radio.channel(), radio.owner()]
         }
         Err(error) if error.kind() == io::ErrorKind::NotFound => skip("not a Wi-Fi interface"),
         Err(error) => skip(&format!("cannot ask nl80211: {error}")),
@@ -40,18 +52,14 @@ pub fn radio(iface: &str) -> Vec<Finding> {
 struct Radio {
     wiphy: Wiphy,
     own: Interface,
-    /// All of the radio's interfaces, `own` included.
-    interfaces: Vec<Interface>,
 }
 
 impl Radio {
     fn behind(iface: &str) -> io::Result<Self> {
         let wifi = Nl80211::connect()?;
-        let mut interfaces = wifi.interfaces()?;
-        let own = interfaces.iter().find(|each| each.name == iface).cloned();
+        let own = wifi.interfaces()?.into_iter().find(|each| each.name == iface);
         let own = own.ok_or(io::ErrorKind::NotFound)?;
-        interfaces.retain(|each| each.wiphy == own.wiphy);
-        Ok(Self { wiphy: wifi.wiphy(own.wiphy)?, own, interfaces })
+        Ok(Self { wiphy: wifi.wiphy(own.wiphy)?, own })
     }
 
     fn driver(&self, host: &Host) -> Finding {
@@ -91,29 +99,15 @@ impl Radio {
     }
 
     /// Whoever holds any interface of the radio can retune all of it.
-    fn owner(&self, host: &Host) -> Finding {
-        let held = |each: &Interface| {
-            let manager = host.manager(&each.name, each.index)?;
-            let detail = format!("{manager} holds `{}`, and can take the radio back", each.name);
-            Some(OWNER.failed(detail, manager.release(&each.name)))
-        };
-        let shared = |each: &Interface| {
-            let is_up = Link::named(&each.name).is_ok_and(|link| link.up);
-            (is_up && each.mode != Mode::MONITOR && *each != self.own).then(|| {
-                OWNER.warning(
-                    format_args!(
-                        "`{}` is up on the same radio, and decides its channel",
-                        each.name
-                    ),
-                    format_args!("run `sudo ip link set {} down`", shell_word(&each.name)),
-                )
-            })
-        };
-        (self.interfaces.iter().find_map(held))
-            .or_else(|| self.interfaces.iter().find_map(shared))
-            .unwrap_or_else(|| {
-                OWNER.ok("neither NetworkManager nor wpa_supplicant holds the radio")
-            })
+    fn owner(&self) -> Finding {
+        let watch = Watch::start(&self.own.name);
+        if let Some(held) = watch.as_ref().and_then(Watch::holder) {
+            return OWNER.failed(held.cause(), held.fix());
+        }
+        match watch.as_ref().and_then(Watch::change) {
+            Some(raised) => OWNER.warning(raised.cause(), raised.fix()),
+            None => OWNER.ok("neither NetworkManager nor wpa_supplicant holds the radio"),
+        }
     }
 }
 

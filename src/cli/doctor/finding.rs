@@ -26,6 +26,9 @@ pub struct Finding {
     pub outcome: Outcome,
     pub detail: String,
     pub fix: Option<String>,
+    /// What a bug report has in place of a `detail` that names a neighbour.
+    #[serde(skip)]
+    pub anonymous: Option<String>,
 }
 
 /// A check, by the name that scripts know it by.
@@ -50,7 +53,7 @@ impl Check {
     }
 
     fn found(self, outcome: Outcome, detail: impl ToString, fix: Option<String>) -> Finding {
-        Finding { check: self.0, outcome, detail: detail.to_string(), fix }
+        Finding { check: self.0, outcome, detail: detail.to_string(), fix, anonymous: None }
     }
 }
 

@@ -13,7 +13,7 @@ use self::message::Described;
 use super::exit::Exit;
 use super::input;
 use crate::protocol::wire::Message;
-use crate::radio::{CaptureReader, Frame, FrameType, Packet, Radiotap};
+use crate::radio::{CaptureReader, Entry, Frame, FrameType, Packet, Radiotap};
 
 /// List the frames of a capture file, with their signal and any Mason message.
 #[derive(Debug, clap::Args)]
@@ -22,7 +22,7 @@ Example:
   masond inspect round.pcap
   masond inspect round.pcap --json | jq .rssi_dbm")]
 pub struct Args {
-    /// A pcap or pcapng file from a monitor interface. `-` is standard input.
+    /// A pcap or pcapng file of 802.11 frames, gzipped or not. `-` is standard input.
     capture: PathBuf,
     /// Print one JSON object a line.
     #[arg(long)]
@@ -35,9 +35,12 @@ struct Line {
     schema: u32,
     frame: u64,
     time: String,
+    interface: u32,
     bytes: usize,
     /// As the driver gave it, possible or not.
     rssi_dbm: Option<i8>,
+    chains_dbm: Vec<Option<i8>>,
+    rate_mbps: Option<f64>,
     frequency_mhz: Option<u16>,
     sent: bool,
     /// Why it has no message.
@@ -48,8 +51,9 @@ struct Line {
 }
 
 impl Line {
-    fn new(number: u64, packet: Packet<'_>) -> Self {
+    fn new(number: u64, packet: Packet<'_>, interface: u32, bytes: usize) -> Self {
         let (radiotap, _) = Radiotap::split(packet.bytes).unwrap_or_default();
+        let chains = radiotap.chains.iter().rposition(Option::is_some).map_or(0, |last| last + 1);
         let decoded = Frame::decode(packet);
         let frame = decoded.ok();
         let message = (decoded.map_err(|reason| reason.to_string()))
@@ -58,8 +62,11 @@ impl Line {
             schema: 1,
             frame: number,
             time: humantime::format_rfc3339_nanos(packet.time).to_string(),
-            bytes: packet.bytes.len(),
+            interface,
+            bytes,
             rssi_dbm: radiotap.signal,
+            chains_dbm: radiotap.chains[..chains].to_vec(),
+            rate_mbps: radiotap.rate.and_then(Radiotap::mbps),
             frequency_mhz: radiotap.frequency_mhz,
             sent: radiotap.sent,
             dropped: message.as_ref().err().cloned(),
@@ -95,12 +102,13 @@ pub fn run(args: &Args) -> Exit {
     }
     let (mut number, mut start) = (0, None);
     let end = loop {
-        let packet = match reader.next_packet() {
-            Ok(Some(packet)) => packet,
+        let (packet, interface, length) = match reader.next_entry() {
+            Ok(Some(Entry::Packet { packet, interface, length })) => (packet, interface, length),
+            Ok(Some(Entry::Comment { .. })) => continue,
             end => break end.map(drop),
         };
         number += 1;
-        let line = Line::new(number, packet);
+        let line = Line::new(number, packet, interface, length);
         if args.json {
             serde_json::to_writer(&mut out, &line).map_err(io::Error::from)?;
             writeln!(out)?;

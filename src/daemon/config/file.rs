@@ -23,9 +23,19 @@ pub struct Error {
 }
 
 #[derive(Debug)]
-struct Fault {
+pub(super) struct Fault {
     line: Option<usize>,
     cause: String,
+}
+
+impl Fault {
+    pub(super) fn unplaced(cause: &dyn fmt::Display) -> Self {
+        Self { line: None, cause: cause.to_string() }
+    }
+
+    pub(super) fn of(self, path: &Path) -> Error {
+        Error { path: path.to_owned(), fault: self }
+    }
 }
 
 impl fmt::Display for Error {
@@ -46,8 +56,7 @@ impl Config {
 
     /// These settings, with those that the file gives in their place.
     pub fn overridden_by(&self, path: &Path) -> Result<Self, Error> {
-        (read(path).and_then(|text| parse(self, &text)))
-            .map_err(|fault| Error { path: path.to_owned(), fault })
+        (read(path).and_then(|text| parse(self, &text))).map_err(|fault| fault.of(path))
     }
 
     /// These settings with others in their place, each written as `protocol.probes=20`. They are
@@ -68,7 +77,7 @@ impl Config {
     }
 }
 
-fn read(path: &Path) -> Result<String, Fault> {
+pub(super) fn read(path: &Path) -> Result<String, Fault> {
     let whole = |cause| Fault { line: None, cause };
     let mut bytes = Vec::new();
     (File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes)))
@@ -87,7 +96,7 @@ fn read(path: &Path) -> Result<String, Fault> {
     }
 }
 
-fn parse(base: &Config, text: &str) -> Result<Config, Fault> {
+pub(super) fn parse(base: &Config, text: &str) -> Result<Config, Fault> {
     let offset = |error: &toml::de::Error| error.span().map(|span| line_at(text, span.start));
     let table = DeTable::parse(text)
         .map_err(|error| Fault { line: offset(&error), cause: error.message().to_owned() })?;
@@ -102,8 +111,7 @@ fn parse(base: &Config, text: &str) -> Result<Config, Fault> {
         return Err(Fault { line: line_of("version"), cause });
     }
 
-    let unplaced = |error: &dyn fmt::Display| Fault { line: None, cause: error.to_string() };
-    let mut merged = serde_json::to_value(base).map_err(|error| unplaced(&error))?;
+    let mut merged = serde_json::to_value(base).map_err(|error| Fault::unplaced(&error))?;
     let known = |key: &str| merged.pointer(&pointer(key));
     // What is inside a table that stands where a value should is left to the check of types.
     let in_known_table = |key: &str| {
@@ -119,7 +127,7 @@ fn parse(base: &Config, text: &str) -> Result<Config, Fault> {
         let key = given.iter().rfind(|(_, at)| Some(*at) <= line).map_or("", |(key, _)| key);
         Fault { line, cause: format!("`{key}`: {}", explain(key, error.message())) }
     })?;
-    let typed = serde_json::to_value(typed).map_err(|error| unplaced(&error))?;
+    let typed = serde_json::to_value(typed).map_err(|error| Fault::unplaced(&error))?;
     for (key, line) in &given {
         let at = pointer(key);
         let (Some(old), Some(new)) = (merged.pointer_mut(&at), typed.pointer(&at)) else {
@@ -133,7 +141,7 @@ fn parse(base: &Config, text: &str) -> Result<Config, Fault> {
             *old = new.clone();
         }
     }
-    let config: Config = serde_json::from_value(merged).map_err(|error| unplaced(&error))?;
+    let config: Config = serde_json::from_value(merged).map_err(|error| Fault::unplaced(&error))?;
     config.check().map_err(|bad| match line_of(&bad.key) {
         Some(line) => Fault { line: Some(line), cause: bad.to_string() },
         None => Fault {
@@ -209,6 +217,7 @@ fn explain(key: &str, complaint: &str) -> String {
         "u16" => "a whole number from 0 to 65535",
         "u32" => "a whole number from 0 to 4294967295",
         "f64" => "a number",
+        "a sequence" => r#"a list, as in ["one", "two"]"#,
         "a boolean" => "true or false",
         table if table.starts_with("struct ") => "a table",
         other => other,
@@ -250,6 +259,9 @@ mod tests {
             ("protocol = 3", 1, "expected a table"),
             ("role = 'auto'\nrole = 'auto'", 2, "duplicate key"),
             ("new_key = 1\nversion = 2", 2, "only `version = 1`"),
+            ("[radio]\nantennas = 'mon1'", 2, "expected a list"),
+            ("iface = 'mon0'\n[radio]\nantennas = ['mon0']", 3, "other interfaces"),
+            ("[radio]\nantennas = ['a', 'b', 'c', 'd']", 2, "at most 3"),
             ("iface = wlan0", 1, "quoted"),
         ];
         for (text, line, advice) in cases {

@@ -1,6 +1,8 @@
 //! Every setting of the daemon. Defaults are overridden by a TOML file, and that by flags.
 
+mod edit;
 mod file;
+mod radio;
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -11,9 +13,11 @@ use super::state;
 use crate::classify::{Policy, Thresholds};
 use crate::judge::freshness::RssiTest;
 use crate::protocol::{Address, Label, Role, Settings};
-use crate::radio::{Channel, FrameType, Rate};
+use crate::radio::{AdapterName, Setup};
 
+pub use edit::Draft;
 pub use file::Error;
+pub use radio::Radio;
 
 /// The file that is read, if it exists, when no other is named.
 pub const SYSTEM_FILE: &str = "/etc/masond/masond.toml";
@@ -40,6 +44,7 @@ pub struct Config {
     pub on_verdict_timeout_s: u32,
     pub metrics_file: Option<PathBuf>,
     pub record: Option<PathBuf>,
+    pub record_limit_mb: f64,
     pub radio: Radio,
     pub motion: Motion,
     pub freshness: RssiTest,
@@ -66,6 +71,7 @@ impl Default for Config {
             on_verdict_timeout_s: 10,
             metrics_file: None,
             record: None,
+            record_limit_mb: 0.0,
             radio: Radio::default(),
             motion: Motion::default(),
             freshness: RssiTest::default(),
@@ -95,20 +101,6 @@ pub enum LogLevel {
     #[default]
     Info,
     Debug,
-}
-
-/// How frames are sent, and how the interface is made if the daemon is to make it.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Radio {
-    /// The Wi-Fi adapter to make the monitor interface on, as `masond setup` does.
-    pub adapter: Option<String>,
-    /// The channel to tune it to.
-    pub channel: Option<Channel>,
-    /// Whether to take the adapter even if it carries the default route.
-    pub force: bool,
-    pub frame_type: FrameType,
-    pub rate_mbps: Rate,
 }
 
 /// How the node tells that it is being moved.
@@ -167,6 +159,13 @@ impl Config {
         self.out.clone().unwrap_or_else(|| self.state_dir().join("verdicts"))
     }
 
+    /// How to make the interface that the node sends with, if the daemon is to make it.
+    pub fn setup(&self) -> Option<Setup> {
+        let setup = self.radio.setup(self.radio.adapter.as_ref()?)?;
+        let in_place = setup.in_place || self.iface == self.radio.adapter;
+        Some(Setup { name: self.iface.clone(), in_place, ..setup })
+    }
+
     /// The first setting that can't work.
     pub fn check(&self) -> Result<(), Unworkable> {
         let require = |holds: bool, key: &str, must: &str| match holds {
@@ -191,6 +190,16 @@ impl Config {
         require(program.is_none_or(|p| !p.is_empty()), "on_verdict", "must start with a program")?;
         let tunable = self.radio.channel.is_none() || self.radio.adapter.is_some();
         require(tunable, "radio.channel", "needs `adapter` beside it, to name the radio to tune")?;
+        let antennas = &self.radio.antennas;
+        let most = format!("takes at most {}", Radio::MAX_ANTENNAS);
+        require(antennas.len() <= Radio::MAX_ANTENNAS, "radio.antennas", &most)?;
+        let names = self.radio.adapter.iter().chain(&self.iface).chain(antennas);
+        let uses = |name: &str| {
+            names.clone().filter(|it| AdapterName::from(it.as_str()) == name.into()).count()
+        };
+        let distinct = antennas.iter().all(|antenna| uses(antenna) == 1);
+        require(distinct, "radio.antennas", "must name other interfaces, each once")?;
+        within("record_limit_mb", self.record_limit_mb, 0.0, 1e9)?;
         within("valid_for_s", self.valid_for_s.into(), 1.0, 31_536_000.0)?;
         within("on_verdict_timeout_s", self.on_verdict_timeout_s.into(), 1.0, 3600.0)?;
         within("motion.acceleration", self.motion.acceleration, 0.5, 50.0)?;

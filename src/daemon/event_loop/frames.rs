@@ -5,9 +5,9 @@ use std::time::Duration;
 use tracing::debug;
 
 use super::Daemon;
-use crate::classify::Dbm;
 use crate::daemon::clock::Clock;
-use crate::radio::{Device, Incoming, SendError, since_boot};
+use crate::daemon::port::signal;
+use crate::radio::{Incoming, SendError, since_boot};
 
 /// The most frames taken in one turn, so that a flood can't keep timers and signals waiting.
 const BATCH: usize = 128;
@@ -19,36 +19,36 @@ const BUSY_PAUSE: Duration = Duration::from_millis(2);
 impl Daemon {
     /// Gives the machine a batch of frames. Returns whether more are waiting.
     pub(super) fn receive(&mut self) -> bool {
-        let Some(monitor) = self.port.monitor() else { return false };
         let counters = &mut self.report.counters;
         for _ in 0..BATCH {
-            let frame = match monitor.receive() {
-                Ok(Incoming::Frame(frame)) => frame,
-                Ok(Incoming::Dropped(reason)) => {
+            let (adapter, frame) = match self.port.receive() {
+                (adapter, Incoming::Frame(frame)) => (adapter, frame),
+                (0, Incoming::Dropped(reason)) => {
                     counters.dropped.add(reason, 1);
                     continue;
                 }
-                Ok(Incoming::Empty) => {
+                (_, Incoming::Dropped(_)) => continue,
+                (_, Incoming::Empty) => {
                     self.clock = Clock::drained();
                     return false;
                 }
-                Err(error) => {
-                    self.port.lose(error);
-                    return false;
-                }
             };
-            let (at, rssi) =
-                (self.clock.arrival(frame.time), frame.signal.and_then(Dbm::from_whole));
-            counters.frames_received += 1;
-            counters.frames_without_rssi += u64::from(rssi.is_none());
-            match self.machine.handle_frame(at, &frame.payload.into(), rssi.into()) {
-                Ok(()) => {
-                    self.report.channel_mhz = frame.frequency_mhz.or(self.report.channel_mhz);
-                    if let Some(tape) = &mut self.tape {
-                        tape.push(at, frame.bytes);
+            let at = self.clock.arrival(frame.time);
+            let taken =
+                self.machine.handle_frame(at, &frame.payload.into(), signal(&frame, adapter));
+            if let (Ok(()), Some(tape)) = (taken, &mut self.tape) {
+                tape.push(at, adapter, frame.bytes);
+            }
+            // A further antenna only hears again what is counted here.
+            if adapter == 0 {
+                counters.frames_received += 1;
+                counters.frames_without_rssi += u64::from(frame.signal.is_none());
+                match taken {
+                    Ok(()) => {
+                        self.report.channel_mhz = frame.frequency_mhz.or(self.report.channel_mhz)
                     }
+                    Err(reason) => counters.dropped.add(reason, 1),
                 }
-                Err(reason) => counters.dropped.add(reason, 1),
             }
         }
         true
@@ -62,10 +62,10 @@ impl Daemon {
                 break;
             }
             let Some(payload) = self.machine.poll_transmit(now) else { break };
-            let sent = self.port.monitor().map_or(Err(SendError::Lost), |to| to.send(&payload));
+            let sent = self.port.send(&payload);
             // Whether or not it left, the machine goes on as one that sent it.
             if let Some(tape) = &mut self.tape {
-                tape.push(now, &self.port.framer().sent(&payload));
+                tape.push(now, 0, &self.port.framer().sent(&payload));
             }
             let counters = &mut self.report.counters;
             match sent {
@@ -89,8 +89,7 @@ impl Daemon {
     }
 
     pub(super) fn discard_frames(&mut self) {
-        let Some(monitor) = self.port.monitor() else { return };
-        let waiting = (0..RING).take_while(|_| matches!(monitor.capture(), Ok(Some(_))));
+        let waiting = (0..RING).take_while(|_| !matches!(self.port.receive().1, Incoming::Empty));
         self.report.counters.dropped.add("suspended", waiting.count() as u64);
     }
 

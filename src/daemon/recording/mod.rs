@@ -5,7 +5,9 @@
 //! so other tools pass over them, and nothing sent over the air can pose as one in a capture.
 
 mod pcapng;
+mod receivers;
 mod replay;
+mod salvage;
 mod writer;
 
 use serde::{Deserialize, Serialize};

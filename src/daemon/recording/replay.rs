@@ -1,18 +1,17 @@
 //! Feeds a capture to the state machine that the daemon runs, and classifies each round in it.
 
 use std::collections::VecDeque;
-use std::fs::File;
-use std::io::{self, BufReader};
 use std::path::Path;
-use std::time::UNIX_EPOCH;
+use std::time::{SystemTime, UNIX_EPOCH};
 
-use super::pcapng::Comments;
+use super::receivers::Receivers;
 use super::{Note, Recorder};
-use crate::classify::{Dbm, Freshness, Verdict};
+use crate::classify::{Freshness, Verdict};
 use crate::daemon::config::{self, Config};
 use crate::daemon::judge::{self, Circumstances};
+use crate::daemon::port::signal;
 use crate::protocol::{Event, Evidence, Id, Machine, Node, Role, Time};
-use crate::radio::{CaptureError, CaptureReader, Frame};
+use crate::radio::{CaptureError, CaptureReader, Dropped, Entry, Frame};
 
 /// Why a capture can't be replayed.
 #[derive(Debug, thiserror::Error)]
@@ -30,10 +29,7 @@ type Adjust<'a> = &'a dyn Fn(Config) -> Result<Config, config::Error>;
 
 /// The verdicts of a capture, one at a time.
 pub struct Replay<'a> {
-    frames: CaptureReader,
-    comments: Comments<BufReader<File>>,
-    /// With how many frames come before it, and its time.
-    next_note: Option<(u64, Time, Note)>,
+    capture: CaptureReader,
     adjust: Adjust<'a>,
     run: Run,
     ended: bool,
@@ -46,6 +42,9 @@ pub struct Extent {
     pub frames: u64,
     /// Mason frames that are shorter than they say, as a small snap length leaves them.
     pub truncated: u64,
+    /// Mason frames from other radios, and those of them that have an RSSI.
+    pub heard: u64,
+    pub measured: u64,
     /// Why the frames stopped before the end of the file.
     pub cut: Option<CaptureError>,
     /// The last round has a verdict only from as much of it as there is.
@@ -54,68 +53,51 @@ pub struct Extent {
 
 impl<'a> Replay<'a> {
     pub fn open(path: &Path, adjust: Adjust<'a>) -> Result<Self, ReplayError> {
-        // The notes and the frames are each read by themselves, which a pipe doesn't allow.
-        if path == "-" || path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir()) {
-            let advice = "replay reads only files, so save the capture to one";
-            return Err(CaptureError::Open(io::Error::other(advice)).into());
-        }
-        let mut replay = Self {
-            frames: CaptureReader::open(path)?,
-            comments: Comments::new(BufReader::new(File::open(path).map_err(CaptureError::Open)?)),
-            next_note: None,
+        Ok(Self {
+            capture: CaptureReader::open(path)?,
             adjust,
             run: Run::new(None, Role::Listener, Config::default()),
             ended: false,
             extent: Extent::default(),
-        };
-        replay.read_note()?;
-        if !matches!(replay.next_note, Some((0, _, Note::Start(_)))) {
-            replay.run = Run::new(None, Role::Listener, adjust(Config::default())?);
-        }
-        Ok(replay)
+        })
     }
 
     /// The next round's verdict, or `None` after the last.
     pub fn next_verdict(&mut self) -> Result<Option<Verdict>, ReplayError> {
         while self.run.verdicts.is_empty() && !self.ended {
-            let position = self.extent.frames;
-            match self.next_note.take_if(|(frames_before, ..)| *frames_before <= position) {
-                Some((_, at, note)) => {
-                    self.obey(at, note)?;
-                    self.read_note()?;
-                }
-                None => self.read_frame(),
-            }
+            self.read_entry()?;
         }
         Ok(self.run.verdicts.pop_front())
     }
 
-    fn read_frame(&mut self) {
-        match self.frames.next_packet() {
-            Ok(Some(packet)) => {
-                self.extent.frames += 1;
+    fn read_entry(&mut self) -> Result<(), ReplayError> {
+        let extent = &mut self.extent;
+        match self.capture.next_entry() {
+            Ok(Some(Entry::Packet { packet, interface, .. })) => {
+                if extent.frames == 0 && !self.run.recorded {
+                    self.run = Run::new(None, Role::Listener, (self.adjust)(Config::default())?);
+                }
+                extent.frames += 1;
                 match Frame::decode(packet) {
-                    Ok(frame) => self.run.handle_frame(&frame),
-                    Err(crate::radio::Dropped::BadLength) => self.extent.truncated += 1,
+                    Ok(frame) => {
+                        extent.heard += u64::from(!frame.sent);
+                        extent.measured += u64::from(!frame.sent && frame.signal.is_some());
+                        self.run.handle_frame(&frame, interface);
+                    }
+                    Err(Dropped::BadLength) => extent.truncated += 1,
                     Err(_) => {}
                 }
             }
+            Ok(Some(Entry::Comment { time, text })) => {
+                if let Some(note) = Note::from_comment(text) {
+                    self.obey(since_1970(time), note.map_err(ReplayError::Note)?)?;
+                }
+            }
             end => {
-                self.extent.cut = end.err();
-                self.extent.ends_in_round = self.run.round.is_some() || self.run.finished.is_some();
+                extent.cut = end.err();
+                extent.ends_in_round = self.run.round.is_some() || self.run.finished.is_some();
                 self.ended = true;
                 self.run.close();
-            }
-        }
-    }
-
-    fn read_note(&mut self) -> Result<(), ReplayError> {
-        // An error means another format, which has no notes, or damage, which libpcap will report.
-        while let Ok(Some(comment)) = self.comments.next_comment() {
-            if let Some(note) = Note::from_comment(&comment.text) {
-                let note = note.map_err(ReplayError::Note)?;
-                self.next_note = Some((comment.packets_before, comment.time, note));
-                break;
             }
         }
         Ok(())
@@ -150,6 +132,10 @@ impl<'a> Replay<'a> {
     }
 }
 
+fn since_1970(time: SystemTime) -> Time {
+    time.duration_since(UNIX_EPOCH).unwrap_or_default()
+}
+
 /// A note is input like any other, so its settings are checked as a config's are.
 fn checked(recorder: Recorder) -> Result<(Id, Config), ReplayError> {
     let damaged = |what| ReplayError::Note(format!("a note is damaged: {what}"));
@@ -165,6 +151,7 @@ struct Run {
     node: Node,
     config: Config,
     recorded: bool,
+    receivers: Receivers,
     now: Time,
     channel_mhz: Option<u16>,
     /// The round under way.
@@ -180,6 +167,7 @@ impl Run {
             node: Node::replaying(me, role, config.protocol.clone()),
             config,
             recorded: me.is_some(),
+            receivers: Receivers::default(),
             now: Time::ZERO,
             channel_mhz: None,
             round: None,
@@ -188,15 +176,19 @@ impl Run {
         }
     }
 
-    fn handle_frame(&mut self, frame: &Frame<'_>) {
-        let at = frame.time.duration_since(UNIX_EPOCH).unwrap_or_default();
+    fn handle_frame(&mut self, frame: &Frame<'_>, interface: u32) {
+        let adapter = match self.recorded {
+            true => interface.try_into().ok(),
+            false => self.receivers.adapter(interface, frame),
+        };
+        let (Some(adapter), at) = (adapter, since_1970(frame.time)) else { return };
         // A recording's notes say when its rounds timed out. Elsewhere only the silence does.
         if !self.recorded {
             self.time_out_by(at);
         }
         self.now = at;
-        let rssi = frame.signal.filter(|_| !frame.sent).and_then(Dbm::from_whole);
-        if self.node.handle_frame(at, &frame.payload.into(), rssi.into()).is_ok() {
+        let taken = self.node.handle_frame(at, &frame.payload.into(), signal(frame, adapter));
+        if taken.is_ok() && adapter == 0 {
             self.channel_mhz = frame.frequency_mhz.or(self.channel_mhz);
         }
         self.take_events();

@@ -2,15 +2,15 @@
 //! the [`Recording`] on disk.
 
 use std::fs::File;
-use std::io::{self, BufReader, ErrorKind};
+use std::io::{self, ErrorKind};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use tracing::warn;
 
-use super::pcapng::{self, Comments};
-use super::{Note, Recorder};
+use super::salvage::salvage;
+use super::{Note, Recorder, pcapng};
 use crate::classify::Reason;
 use crate::daemon::atomic::FileError;
 use crate::daemon::config::Config;
@@ -25,9 +25,10 @@ pub struct Tape {
 }
 
 impl Tape {
-    /// Adds a packet, with the time at which the state machine took or gave it.
-    pub fn push(&mut self, at: Time, packet: &[u8]) {
-        pcapng::packet(&mut self.blocks, self.epoch + at, packet);
+    /// Adds a packet, with the time at which the state machine took or gave it, and the number of
+    /// the adapter that it came by.
+    pub fn push(&mut self, at: Time, adapter: u8, packet: &[u8]) {
+        pcapng::packet(&mut self.blocks, self.epoch + at, adapter, packet);
     }
 
     /// Whether it holds enough to be worth writing in the middle of a round.
@@ -46,6 +47,13 @@ pub struct Recording {
     path: PathBuf,
     file: File,
     length: u64,
+    /// The length at the last note, when no round was under way.
+    noted: u64,
+    /// The length that it may not pass.
+    limit: u64,
+    /// It has reached its limit, and takes no more.
+    full: bool,
+    interfaces: usize,
     epoch: Duration,
     recorder: Recorder,
     /// Frames were lost to a failed write, so the rest of their round is of no use.
@@ -66,16 +74,25 @@ impl Recording {
             let file =
                 File::options().read(true).write(true).create(true).truncate(false).open(path)?;
             file.try_lock().map_err(|_| io::Error::other("another masond is recording to it"))?;
-            let length = recorded_length(&file)?;
-            file.set_len(length)?;
-            Ok((file, length))
+            salvage(&file, path).map(|length| (file, length))
         };
         let (file, length) = open().map_err(FileError::of("record to", path))?;
         let recorder = Recorder::new(me.to_string(), config);
-        let mut recording =
-            Self { path: path.to_owned(), file, length, epoch, recorder, gap: false };
+        let limit = Some(config.record_limit_mb).filter(|megabytes| *megabytes > 0.0);
+        let mut recording = Self {
+            path: path.to_owned(),
+            file,
+            length,
+            noted: length,
+            limit: limit.map_or(u64::MAX, |megabytes| (megabytes * 1e6) as u64),
+            full: false,
+            interfaces: 1 + config.radio.antennas.len(),
+            epoch,
+            recorder,
+            gap: false,
+        };
         if let Err(error) = recording.start_section(now) {
-            warn!("{error}; trying again after each round");
+            warn!("{error}");
         }
         Ok((recording, Tape { epoch, blocks: Vec::new() }))
     }
@@ -85,7 +102,9 @@ impl Recording {
         if self.gap {
             return Ok(());
         }
-        let written = self.file.write_all_at(blocks, self.length);
+        self.full |= self.length + blocks.len() as u64 > self.limit;
+        let written =
+            if self.full { self.give_up() } else { self.file.write_all_at(blocks, self.length) };
         match written {
             Ok(()) => self.length += blocks.len() as u64,
             Err(_) => {
@@ -121,37 +140,19 @@ impl Recording {
 
     fn start_section(&mut self, at: Time) -> Result<(), FileError> {
         let mut blocks = Vec::new();
-        pcapng::section(&mut blocks);
+        pcapng::section(&mut blocks, self.interfaces);
         self.append_note(blocks, at, &Note::Start(Box::new(self.recorder.clone())))
     }
 
     fn append_note(&mut self, mut blocks: Vec<u8>, at: Time, note: &Note) -> Result<(), FileError> {
         pcapng::comment(&mut blocks, self.epoch + at, &note.to_comment());
-        self.append(&blocks)
+        self.append(&blocks).inspect(|()| self.noted = self.length)
     }
-}
 
-/// How much of an earlier recording is whole: a daemon that was killed may have left half a block.
-fn recorded_length(file: &File) -> io::Result<u64> {
-    let metadata = file.metadata()?;
-    let refusal = || {
-        let advice = "it exists, and is not a sound recording; name a new file";
-        io::Error::new(ErrorKind::AlreadyExists, advice)
-    };
-    if !metadata.is_file() {
-        return Err(refusal());
+    /// Drops the round that doesn't fit, so that the file ends with a whole one.
+    fn give_up(&mut self) -> io::Result<()> {
+        self.length = self.noted;
+        let advice = "it has reached `record_limit_mb`; move it away and restart to record more";
+        Err(io::Error::new(ErrorKind::FileTooLarge, advice))
     }
-    if metadata.len() == 0 {
-        return Ok(0);
-    }
-    let mut comments = Comments::new(BufReader::new(file));
-    let mut next = || {
-        (comments.next_comment())
-            .map_err(|error| if error.kind() == ErrorKind::InvalidData { refusal() } else { error })
-    };
-    if !matches!(next()?.and_then(|first| Note::from_comment(&first.text)), Some(Ok(_))) {
-        return Err(refusal());
-    }
-    while next()?.is_some() {}
-    Ok(comments.whole_bytes)
 }

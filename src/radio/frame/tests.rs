@@ -29,13 +29,17 @@ fn heard(flags: u8, frame: &[u8]) -> Vec<u8> {
 #[test]
 fn both_frame_types_are_received() {
     for frame_type in FrameType::ALL {
-        let framer = Framer { frame_type, ..Framer::new(PEER) };
-        let bytes = framer.received(b"hello", Some(-61), Some(2437));
+        let (chains, rate) = ([Some(-62), Some(-70), None, None], Some(2));
+        let (signal, frequency_mhz, mut bytes) = (Some(-61), Some(2437), Vec::new());
+        Radiotap { signal, chains, rate, frequency_mhz, ..Radiotap::default() }.write(&mut bytes);
+        bytes.extend(on_air(frame_type, b"hello"));
         let expected = Frame {
             time: UNIX_EPOCH,
             payload: b"hello",
-            signal: Some(-61),
-            frequency_mhz: Some(2437),
+            signal,
+            chains,
+            rate,
+            frequency_mhz,
             transmitter: PEER,
             frame_type,
             sent: false,
@@ -172,7 +176,7 @@ proptest! {
         payload in prop::collection::vec(any::<u8>(), 0..64),
         damage in prop::collection::vec(any::<(prop::sample::Index, u8)>(), 0..4),
     ) {
-        let mut packet = Framer::new(PEER).received(&payload, Some(-60), Some(2412));
+        let mut packet = heard(0, &on_air(FrameType::Data, &payload));
         for (place, value) in &damage {
             *place.get_mut(&mut packet) = *value;
         }

@@ -41,10 +41,6 @@ fn run(words: &str) -> Output {
 
 /// Makes `wlanNmon` for the first `radios` radios, and gives the names.
 fn monitors(radios: usize) -> Vec<String> {
-    let make = |radio| {
-        let made = run(&format!("setup wlan{radio} --channel 6"));
-        assert!(made.status.success(), "{made:?}");
-        String::from_utf8(made.stdout).unwrap().trim_end().to_owned()
-    };
+    let make = |n| Setup::new(&format!("wlan{n}"), Channel::default()).apply().unwrap().iface;
     (0..radios).map(make).collect()
 }
