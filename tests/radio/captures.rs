@@ -63,7 +63,7 @@ fn plain_prism_avs_and_ppi_captures_are_read() {
     }
     let minus_61 = (-61_i32).cast_unsigned();
     let prism = |order: fn(u32) -> [u8; 4], sizes: u32| {
-        let values = [0, 0, 6, 0, 0, minus_61, 0, 22, 0, 36];
+        let values = [0, 0, 6, minus_61, 0, 0, 0, 22, 0, 36];
         let items = (1..).zip(values).flat_map(|(item, value)| [item << 16 | 0x44, sizes, value]);
         [0x44, 144, 0, 0, 0, 0].into_iter().chain(items).flat_map(order).collect::<Vec<_>>()
     };

@@ -85,7 +85,8 @@ fn prism(packet: &[u8]) -> Split<'_> {
     };
     let found = Radiotap {
         frequency_mhz: item(3).and_then(frequency),
-        signal: item(6).and_then(signal),
+        // Drivers differ in which of the items "RSSI" and "signal" is in dBm.
+        signal: [4, 6].into_iter().filter_map(item).filter_map(signal).find(|dbm| *dbm < 0),
         rate: item(8).and_then(|rate| rate.try_into().ok()),
         ..Radiotap::default()
     };
