@@ -97,10 +97,11 @@ impl Drill {
                     Event::Joined { .. } | Event::Left => {
                         self.busy[index] = matches!(event, Event::Joined { .. })
                     }
-                    Event::Measured(_) | Event::Finished(_) => {}
+                    Event::Probing(_) | Event::Measured(_) | Event::Finished(_) => {}
                 }
                 match (index, event) {
                     (0, event) => self.pass_on(event),
+                    (_, Event::Probing(_)) => self.nodes[index].allow_probes(now),
                     (_, Event::Measured(measurement)) => {
                         self.nodes[index].publish(now, measurement)
                     }
@@ -121,14 +122,17 @@ impl Drill {
                 self.events.extend(std::mem::take(&mut self.leaving).then_some(Event::Left));
             }
             Event::Finished(evidence) => self.learn(evidence),
-            Event::Measured(_) => {}
+            Event::Probing(_) | Event::Measured(_) => {}
         }
         self.events.push_back(event);
     }
 
     fn learn(&mut self, evidence: &Evidence) {
         let (Ok(matrix), Some(victim)) = (&evidence.observations, self.victim) else { return };
-        let Ok(column) = matrix.observers().binary_search(&victim.to_string()) else { return };
+        let Some(column) = matrix.observers().iter().position(|name| *name == victim.to_string())
+        else {
+            return;
+        };
         let mean = |name: &str| {
             Some((name.to_owned(), mean_dbm(matrix.probes(name).map(|row| row[column]))?))
         };
@@ -174,6 +178,14 @@ impl Machine for Drill {
         self.each(now, |node| node.handle_abort(now, reason));
     }
 
+    fn handle_neighbours(&mut self, accepted: &[Id]) {
+        self.nodes[0].handle_neighbours(accepted);
+    }
+
+    fn allow_probes(&mut self, now: Time) {
+        self.nodes[0].allow_probes(now);
+    }
+
     fn publish(&mut self, now: Time, report: Measurement) {
         self.nodes[0].publish(now, report);
     }
@@ -206,5 +218,9 @@ impl Machine for Drill {
 
     fn progress(&self) -> Option<Progress> {
         self.nodes[0].progress()
+    }
+
+    fn signatures_checked(&self) -> u64 {
+        self.nodes[0].signatures_checked()
     }
 }

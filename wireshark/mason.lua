@@ -77,7 +77,7 @@ bytes("proof", 16, "Proof")
 bytes("seed", 32, "Seed")
 bytes("piece", 32, "Hash of a piece of the report")
 bytes("salt", 16, "Salt")
-define("rssi", "int8", 1, "RSSI in dBm (0 is unheard)")
+define("rssi", "int8", 1, "RSSI in dBm (0 is unheard, 1 is void)")
 number("ending", 1, "Ending", ENDINGS)
 bytes("signature", SIGNATURE_BYTES, "Signature")
 
@@ -219,6 +219,7 @@ local MESSAGES = {
         r:field("sequence", 2)
         r:label()
     end },
+    { "REFUSE", plain("id", "probes", "attempts", "deadline_ms") },
 }
 
 local names = {}

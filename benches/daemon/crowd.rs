@@ -93,6 +93,7 @@ impl<'a> Crowd<'a> {
             for node in &mut self.nodes {
                 while let Some(event) = node.poll_event() {
                     match event {
+                        Event::Probing(_) => node.allow_probes(now),
                         Event::Measured(report) => node.publish(now, report),
                         Event::Left => left += 1,
                         Event::Joined { .. } | Event::Finished(_) => {}

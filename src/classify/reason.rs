@@ -30,6 +30,14 @@ pub enum Reason {
     FirstContact,
     /// Withheld: this node's adapter gave signal strengths that don't follow the sender's power.
     RssiUnreliable,
+    /// Withheld: probes came after `deadline_ms`, as they do when adapters or hosts are slow.
+    ProbesLate,
+    /// Withheld: a flood of frames kept this node from a check that the verdict needs.
+    Flooded,
+    /// Aborted: neighbours refused this node's round, because its settings are weaker than theirs.
+    ParametersRefused,
+    /// Aborted: the initiator had used up its share of this node's time, and another round was due.
+    Displaced,
     /// Aborted: identities were still joining when the time ran out.
     NoIdle,
     /// Aborted: more identities asked to join than the limit.
@@ -45,7 +53,8 @@ pub enum Reason {
     /// Aborted: the initiator called slots out of order, or before this node had the schedule;
     /// or this node heard no call for most of its own.
     BadSchedule,
-    /// Aborted: the initiator paused between probes.
+    /// Aborted: the initiator paused between probes, or they were so far apart that a radio could
+    /// have moved between them.
     SlowPace,
     /// Aborted: the initiator fell silent, or never finished a phase.
     InitiatorLost,
@@ -66,6 +75,8 @@ impl Reason {
             | Self::RssiStuck
             | Self::RosterIncomplete
             | Self::CommitmentsIncomplete
+            | Self::ProbesLate
+            | Self::Flooded
             | Self::FirstContact
             | Self::RssiUnreliable
             | Self::NeighboursMissing => Status::Withheld,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::attendance;
 use crate::classify::{Observations, Options, Reason, Rejection, Verdict, classify};
-use crate::protocol::{Evidence, Member};
+use crate::protocol::{Absence, Evidence, Member};
 
 /// Classifies a round's evidence.
 pub fn conclude(evidence: &Evidence, options: &Options) -> Verdict {
@@ -26,6 +26,17 @@ pub fn conclude(evidence: &Evidence, options: &Options) -> Verdict {
 
 /// Classifies with those who broke the protocol excluded.
 fn judge(evidence: &Evidence, matrix: &Observations, options: &Options) -> Result<Verdict, Reason> {
+    for (why, reason) in [
+        (Absence::OffRoster, Reason::RosterIncomplete),
+        (Absence::OffCommitments, Reason::CommitmentsIncomplete),
+    ] {
+        if evidence.missing_as(why).next().is_some() {
+            return Err(reason);
+        }
+    }
+    if evidence.unchecked {
+        return Err(Reason::Flooded);
+    }
     let me = matrix
         .observers()
         .iter()
@@ -49,7 +60,8 @@ fn judge(evidence: &Evidence, matrix: &Observations, options: &Options) -> Resul
         let unheard = member.in_range && heard < options.thresholds.min_probes as usize;
         unheard || options.excluded.contains_key(&member.id)
     };
-    let missing = evidence.absent + evidence.members.iter().filter(silenced).count();
+    let missing = evidence.missing_as(Absence::SaidAbsent).count()
+        + evidence.members.iter().filter(silenced).count();
     match verdict.reason {
         None | Some(Reason::TooFewNeighbours) if missing > evidence.max_missing => {
             Err(Reason::NeighboursMissing)

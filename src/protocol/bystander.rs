@@ -1,4 +1,4 @@
-//! What a node says outside any round of its own: PONG and ABSENT.
+//! What a node says about rounds that it is not in, and outside any: ABSENT, REFUSE and PONG.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -7,21 +7,29 @@ use rand::Rng;
 
 use super::bucket::Bucket;
 use super::outbox::Outbox;
-use super::verifier::Verifier;
-use super::wire::{Body, Message, RoundId};
+use super::verifier::{Sender, Verifier};
+use super::wire::{Body, Message, Parameters, RoundId};
 use super::{Credentials, Dropped, Id, Payload, Time};
 
-const ABSENT_GAP: Duration = Duration::from_millis(40);
-const ROUNDS_TRACKED: usize = 16;
+/// The longest between two ABSENTs of a node that keeps hearing probes.
+pub(super) const ABSENT_GAP: Duration = Duration::from_millis(300);
+/// The time over which the answers of several bystanders to one frame are spread.
+const SPREAD: Duration = Duration::from_millis(30);
+const REFUSED_ROUNDS_REMEMBERED: usize = 16;
+/// Nobody acknowledges REFUSE, so it is repeated.
+const REFUSE_COPIES: u8 = 2;
 
 #[derive(Debug)]
 pub struct Bystander {
-    pub outbox: Outbox,
+    outbox: Outbox,
     pongs: Bucket,
-    absences: Bucket,
-    /// For each round heard lately, when the next ABSENT may go. There is no limit on their
-    /// number, or forged probes could use them up before the round began.
-    heard: VecDeque<(RoundId, Time)>,
+    /// When the next ABSENT goes, and the round that it will name.
+    absent: Option<(Time, RoundId)>,
+    /// No ABSENT goes before this.
+    quiet_until: Time,
+    refusals: Bucket,
+    /// The latest rounds with weak parameters, and the REFUSEs sent for each.
+    refused: VecDeque<(RoundId, u8)>,
 }
 
 impl Bystander {
@@ -29,8 +37,25 @@ impl Bystander {
         Self {
             outbox: Outbox::default(),
             pongs: Bucket::new(100, Duration::from_millis(200)),
-            absences: Bucket::new(20, Duration::from_millis(100)),
-            heard: VecDeque::new(),
+            absent: None,
+            quiet_until: Time::ZERO,
+            refusals: Bucket::new(6, Duration::from_secs(2)),
+            refused: VecDeque::new(),
+        }
+    }
+
+    pub fn timeout(&self) -> Option<Time> {
+        self.outbox.due().into_iter().chain(self.absent.map(|(due, _)| due)).min()
+    }
+
+    pub fn poll_transmit(&mut self, now: Time, credentials: &Credentials) -> Option<Payload> {
+        match self.absent.take_if(|(due, _)| *due <= now) {
+            Some((_, round)) => {
+                self.quiet_until = now + ABSENT_GAP - SPREAD;
+                let body = Body::Absent { id: credentials.id() };
+                Some(Message { round, body }.seal(&credentials.key))
+            }
+            None => self.outbox.pop(now),
         }
     }
 
@@ -42,7 +67,7 @@ impl Bystander {
         credentials: &Credentials,
         verifier: &mut Verifier,
     ) -> Result<(), Dropped> {
-        verifier.check(now, asker, frame)?;
+        verifier.check(now, Sender::Member, asker, frame)?;
         self.pongs.take(now, 1)?;
         let body = Body::Pong { id: credentials.id(), sequence, label: credentials.label.clone() };
         self.outbox.push(now, Message { round: nonce, body }.seal(&credentials.key));
@@ -51,25 +76,48 @@ impl Bystander {
 
     /// Tells whoever sent a probe that we are in range and not in its round. An initiator can
     /// whisper to one victim, who would otherwise take a round of Sybils for its neighbourhood.
-    pub fn hear_probe(
+    ///
+    /// An ABSENT counts whichever round it names. So one pace serves all rounds, and forged probes
+    /// use nothing up: they only bring more warnings.
+    pub fn hear_probe(&mut self, now: Time, round: RoundId, rng: &mut impl Rng) {
+        let due = match self.absent {
+            Some((due, _)) => due,
+            None => now.max(self.quiet_until) + SPREAD.mul_f32(rng.random()),
+        };
+        self.absent = Some((due, round));
+    }
+
+    /// Notes a round with weak parameters. Returns whether it is new.
+    pub fn note_refused(&mut self, round: RoundId) -> bool {
+        let new = !self.has_refused(round);
+        if new {
+            self.refused.truncate(REFUSED_ROUNDS_REMEMBERED - 1);
+            self.refused.push_front((round, 0));
+        }
+        new
+    }
+
+    pub fn has_refused(&self, round: RoundId) -> bool {
+        self.refused.iter().any(|(refused, _)| *refused == round)
+    }
+
+    /// Tells the initiator of a refused round what we demand, so that its owner can be told.
+    pub fn refuse(
         &mut self,
         now: Time,
-        round: RoundId,
+        (round, limits): (RoundId, Parameters),
         credentials: &Credentials,
         rng: &mut impl Rng,
     ) {
-        if !self.heard.iter().any(|(heard, ..)| *heard == round) {
-            self.heard.truncate(ROUNDS_TRACKED - 1);
-            self.heard.push_front((round, now));
-        }
-        if let Some((_, next)) = self.heard.iter_mut().find(|(heard, ..)| *heard == round)
-            && now >= *next
-            && self.absences.take(now, 1).is_ok()
+        if let Some((_, sent)) = self.refused.iter_mut().find(|(refused, _)| *refused == round)
+            && *sent < REFUSE_COPIES
+            && self.outbox.due().is_none()
+            && self.refusals.take(now, 1).is_ok()
         {
-            *next = now + ABSENT_GAP;
-            let absent = Message { round, body: Body::Absent { id: credentials.id() } }
-                .seal(&credentials.key);
-            self.outbox.push(now + ABSENT_GAP.mul_f32(rng.random::<f32>() / 2.0), absent);
+            *sent += 1;
+            let body = Body::Refuse { id: credentials.id(), limits };
+            let due = now + SPREAD.mul_f32(rng.random());
+            self.outbox.push(due, Message { round, body }.seal(&credentials.key));
         }
     }
 }

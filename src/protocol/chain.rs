@@ -82,13 +82,34 @@ impl<const N: usize> Checkpoint<N> {
     /// The checkpoint at `position`, if `value` belongs there and it is not behind this one.
     /// Costs one hash for each position gained.
     pub fn advanced(&self, position: u32, value: [u8; N]) -> Option<Self> {
-        let behind =
-            (self.position..position).rev().fold(value, |value, at| self.link.back(at + 1, &value));
+        self.walked(position, value, |_| {})
+    }
+
+    /// As [`Checkpoint::advanced`], showing `visit` the value at each position gained.
+    pub fn walked(
+        &self,
+        position: u32,
+        value: [u8; N],
+        mut visit: impl FnMut(&[u8; N]),
+    ) -> Option<Self> {
+        let behind = (self.position..position).rev().fold(value, |value, at| {
+            visit(&value);
+            self.link.back(at + 1, &value)
+        });
         (position >= self.position && behind == self.value).then_some(Self {
             position,
             value,
             ..*self
         })
+    }
+
+    /// Whether `value` belongs at `position`, ahead of this checkpoint or behind it. Anyone can work
+    /// out the values behind it.
+    pub fn agrees(&self, position: u32, value: [u8; N]) -> bool {
+        let claimed = Self { position, value, ..*self };
+        let (first, last) =
+            if position < self.position { (claimed, *self) } else { (*self, claimed) };
+        first.advanced(last.position, last.value).is_some()
     }
 }
 
@@ -106,6 +127,7 @@ mod tests {
         assert!(fourth.advanced(5, chain.at(4)).is_none());
         assert!(fourth.advanced(3, chain.at(3)).is_none());
         assert!(fourth.advanced(3, chain.at(4)).is_none());
+        assert!(fourth.agrees(2, chain.at(2)) && !fourth.agrees(2, chain.at(3)));
         let other_round = Link::new(Purpose::Probe, &[9; 16], &Id([2; 32]));
         assert!(Checkpoint::new(other_round, chain.anchor()).advanced(4, chain.at(4)).is_none());
     }

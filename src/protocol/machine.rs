@@ -18,15 +18,16 @@ pub type Payload = Rc<[u8]>;
 /// [`Machine::poll_transmit`] gives, drains [`Machine::poll_event`], and sleeps until
 /// [`Machine::poll_timeout`].
 pub trait Machine {
-    /// Takes a frame that arrived at `now`. A frame that is dropped changes no verdict, so a
-    /// recording needs only the others.
+    /// Takes a frame that arrived at `now`. A recording needs only the frames that are not dropped.
+    /// All that a dropped one can cause is [`Evidence::unchecked`] and [`Reason::Flooded`].
     fn handle_frame(&mut self, now: Time, payload: &Payload, signal: Signal)
     -> Result<(), Dropped>;
 
     /// Runs the timers that are due.
     fn handle_timeout(&mut self, now: Time);
 
-    /// Starts a round. Returns false if one is under way, or if the node is a listener or moving.
+    /// Starts a round. Returns false if the node is a listener or moving, or is in a round that has
+    /// not had its share of time yet.
     fn handle_trigger(&mut self, now: Time) -> bool;
 
     /// A moving node leaves its round, and neither starts nor joins another until it stops.
@@ -34,6 +35,13 @@ pub trait Machine {
 
     /// Ends the round under way, if any, for a reason of the driver's.
     fn handle_abort(&mut self, now: Time, reason: Reason);
+
+    /// Names the accepted neighbours, whose rounds no stranger can crowd out.
+    fn handle_neighbours(&mut self, accepted: &[Id]);
+
+    /// Answers [`Event::Probing`]. The driver first stores the fact that the node will have sent
+    /// probes, because its neighbours' reports of them tell what it measures.
+    fn allow_probes(&mut self, now: Time);
 
     /// Answers [`Event::Measured`]: commits to this report, and later reveals it. The driver
     /// first stores the fact that it has published.
@@ -49,6 +57,9 @@ pub trait Machine {
 
     /// How far the round under way has come.
     fn progress(&self) -> Option<Progress>;
+
+    /// The signatures checked so far, by which a simulator can charge for their time.
+    fn signatures_checked(&self) -> u64;
 }
 
 /// What a node does about rounds.
@@ -72,6 +83,9 @@ pub enum Event {
     /// The node is in this round, named in hex. If it was in another, that one lost to this one
     /// before its roster closed, and has no verdict.
     Joined { round: String, initiator: Id },
+    /// The schedule is known, and these others are on the roster. The node sends no probe until
+    /// [`Machine::allow_probes`]. A listener never gets this.
+    Probing(Vec<Id>),
     /// The probes are over. The round waits for [`Machine::publish`]. A listener never gets this.
     Measured(Measurement),
     /// The node has its evidence. It may still be serving its neighbours: see [`Event::Left`].
@@ -122,6 +136,9 @@ pub enum Dropped {
     /// It makes no sense in this phase, or is from someone who isn't in the round.
     #[error("unexpected")]
     Unexpected,
+    /// It is meant for another node, so it was not checked.
+    #[error("not_for_us")]
+    NotForUs,
     /// A probe outside its slot.
     #[error("late")]
     Late,

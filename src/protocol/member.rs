@@ -15,7 +15,7 @@ use super::outbox::Outbox;
 use super::round::{Round, reports};
 use super::wire::{
     Bits, Body, Call, Called, Hello, List, MAX_DRAWS, Message, Parcel, ReportPiece, RoundId, Seat,
-    Stage, Token, Turn, ack_tag,
+    Stage, Token, Turn, VOID, ack_tag,
 };
 use super::{Credentials, Id, Measurement, Payload, Time};
 
@@ -25,6 +25,8 @@ const MAX_BACKOFF_TICKS: u32 = 6;
 const RELAYERS: u32 = 3;
 /// A commitment first sent after this pass would leave its hearers too few passes to relay it.
 const LAST_PASS_TO_COMMIT: u8 = PASSES - 5;
+/// Calls that we leave unanswered while the driver stores that we will send probes.
+const SILENT_CALLS_WHILE_STORING: u8 = 4;
 
 pub struct Member {
     key: SigningKey,
@@ -40,6 +42,10 @@ pub struct Member {
     unacknowledged: BTreeSet<Id>,
     /// Each identity's latest NEED, in case it has to be relayed.
     needs: BTreeMap<Seat, Payload>,
+    /// Whether the driver has allowed our probes.
+    may_probe: bool,
+    /// When a call wanted word that we are ready, and our seat, if that was before we were.
+    ready_owed: Option<(Time, Seat)>,
     /// Our COMMIT, and the pieces that open it.
     report: Option<(Payload, Vec<Payload>)>,
     /// When a call for the commitment wanted it, if that was before it existed.
@@ -79,6 +85,8 @@ impl Member {
             joined: now,
             unacknowledged: BTreeSet::new(),
             needs: BTreeMap::new(),
+            may_probe: false,
+            ready_owed: None,
             report: None,
             commit_owed: None,
             probe: None,
@@ -109,6 +117,14 @@ impl Member {
         }
     }
 
+    pub fn allow_probes(&mut self, now: Time, round: &Round) {
+        self.may_probe = round.probes.is_some();
+        if let Some((due, seat)) = self.ready_owed.take() {
+            let (of, held) = (Parcel::List(List::Openings), round.list(List::Openings).held());
+            self.answers.push(due.max(now), self.seal(Body::Need { seat, of, held }));
+        }
+    }
+
     /// Commits to a report. It is revealed when called for, and only once it is on the closed list.
     pub fn publish(&mut self, now: Time, report: &Measurement, round: &Round) {
         let (Some(seat), Some(shape), Some(probes)) = (round.seat(), round.shape(), &round.probes)
@@ -122,6 +138,11 @@ impl Member {
         let mut values: Vec<u8> =
             heard.map(|rssi| rssi.map_or(0, |rssi| rssi.whole().cast_unsigned())).collect();
         values.resize(shape.values, 0);
+        for (probe, value) in values.iter_mut().enumerate() {
+            if *value == 0 && probes.readings.is_void(probe) {
+                *value = VOID;
+            }
+        }
         let salt = self.rng.random();
         let pieces = (0..).zip(values.chunks(shape.piece_values())).map(|(index, values)| {
             let piece = ReportPiece { seat, index, salt, values };
@@ -162,9 +183,7 @@ impl Member {
 
     /// Whether to be one of the few who relay this time. We can't tell who else holds the frame.
     fn volunteers(&mut self, round: &Round) -> bool {
-        let identities =
-            round.roster.as_ref().map_or(round.hellos.len(), |roster| roster.members().len());
-        self.rng.random_range(0..identities.max(1) as u32) < RELAYERS
+        self.rng.random_range(0..round.identities().max(1) as u32) < RELAYERS
     }
 
     fn ask_to_join(&mut self, now: Time) {
@@ -208,7 +227,7 @@ impl Member {
     ) -> Option<(Turn, Time, Payload)> {
         let (seat, probe) = round.probes.as_ref()?.schedule.get(turn.slot)?;
         let parameters = round.request.parameters;
-        (round.seat() == Some(seat)).then(|| {
+        (self.may_probe && round.seat() == Some(seat)).then(|| {
             let proof = self.proofs.at(parameters.position(probe, turn.attempt));
             (turn, now + parameters.deadline(), self.seal(Body::Probe { turn, token, proof }))
         })
@@ -251,9 +270,19 @@ impl Member {
                     value: self.seeds.at((*draw).into()),
                 })]
             }
+            (Stage::Ready, ..) if round.probes.is_some() && !self.may_probe => {
+                // Asking for the list again shows that we are still here, so the initiator waits.
+                let answer = if unanswered < SILENT_CALLS_WHILE_STORING {
+                    Vec::new()
+                } else {
+                    need(Parcel::List(List::Openings), Bits::default())
+                };
+                self.ready_owed = Some((due, seat));
+                answer
+            }
             (Stage::Ready, ..) => need_list(List::Openings),
             (Stage::Commit, ..)
-                if unanswered > LAST_PASS_TO_COMMIT && !round.commits.contains_key(&seat) =>
+                if unanswered > LAST_PASS_TO_COMMIT && round.commits.get(seat).is_none() =>
             {
                 self.commit_owed = None;
                 Vec::new()
@@ -276,7 +305,7 @@ impl Member {
     fn answer_of(&mut self, seat: Seat, stage: &Stage, round: &Round) -> Vec<Payload> {
         let part: Vec<Payload> = match (stage, &round.reports) {
             (Stage::Open { .. }, _) => round.openings.get(&seat).into_iter().cloned().collect(),
-            (Stage::Commit, _) => round.commits.get(&seat).into_iter().cloned().collect(),
+            (Stage::Commit, _) => round.commits.get(seat).into_iter().cloned().collect(),
             (Stage::Reveal, Some(reports)) => {
                 reports.frames_of(seat).iter().flatten().cloned().collect()
             }

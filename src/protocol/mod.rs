@@ -4,6 +4,7 @@
 //! checks every message, `member` speaks for a participant, and `lead` speaks for the initiator.
 //! docs/wire-format.md describes the messages, and docs/threat-model.md the reasons for the checks.
 
+mod admission;
 mod bucket;
 mod bystander;
 mod cadence;
@@ -23,7 +24,7 @@ mod signal;
 mod verifier;
 pub mod wire;
 
-pub use evidence::{Evidence, Member};
+pub use evidence::{Absence, Evidence, Heard, Member, Mismatch, Missing};
 pub use identity::{Address, Credentials, Id, Label};
 pub use machine::{Dropped, Event, Machine, Measurement, Payload, Phase, Progress, Role, Time};
 pub use node::Node;

@@ -6,19 +6,20 @@ use std::time::Duration;
 use rand::SeedableRng;
 use rand_chacha::ChaCha12Rng;
 
+use super::admission::{self, Admission, Ticket};
 use super::bucket::Bucket;
 use super::bystander::Bystander;
 use super::cadence::Cadence;
 use super::lead::Lead;
 use super::member::Member;
 use super::round::{Round, Viewpoint};
-use super::verifier::{Memo, Verifier};
+use super::verifier::{Memo, Sender, Verifier};
 use super::wire::{Body, Message, Request, RoundId};
 use super::{
     Credentials, Dropped, Event, Id, Machine, Measurement, Payload, Progress, Role, Settings,
     Signal, Time,
 };
-use crate::classify::{Dbm, Reason};
+use crate::classify::Reason;
 
 /// Rounds remembered, so that a replayed REQUEST is ignored.
 const ROUNDS_REMEMBERED: usize = 64;
@@ -30,8 +31,20 @@ struct Session {
     round: Round,
     member: Option<Member>,
     lead: Option<Lead>,
+    ticket: Ticket,
+    /// Which of its events the driver has been given.
+    probing: bool,
     measured: bool,
     finished: bool,
+}
+
+impl Session {
+    /// When the round's evidence is due, or else when the round is given up.
+    fn timeout(&self) -> Option<Time> {
+        let waiting = !self.finished && self.round.is_decided();
+        let evidence = waiting.then(|| self.round.warnings_due());
+        evidence.or((!self.round.has_ended()).then(|| self.round.timeout()))
+    }
 }
 
 /// An honest node.
@@ -45,7 +58,9 @@ pub struct Node {
     rng: ChaCha12Rng,
     verifier: Verifier,
     cadence: Cadence,
-    joins: Bucket,
+    admission: Admission,
+    /// Rations the verdicts on rounds that we refuse.
+    refusals: Bucket,
     bystander: Bystander,
     session: Option<Session>,
     recent: VecDeque<RoundId>,
@@ -79,7 +94,6 @@ impl Node {
 
     fn silent(me: Option<Id>, role: Role, settings: Settings, seed: [u8; 32], now: Time) -> Self {
         let mut rng = ChaCha12Rng::from_seed(seed);
-        let joins = u32::from(settings.joins_per_minute);
         Self {
             credentials: None,
             viewpoint: me
@@ -89,7 +103,8 @@ impl Node {
             moving: false,
             verifier: Verifier::new(),
             cadence: Cadence::new(now, role, &settings, &mut rng),
-            joins: Bucket::new(joins, Duration::from_secs(60) / joins),
+            admission: Admission::new(&settings),
+            refusals: Bucket::new(3, Duration::from_secs(60)),
             bystander: Bystander::new(),
             session: None,
             recent: VecDeque::new(),
@@ -105,22 +120,50 @@ impl Node {
         self
     }
 
-    fn enter(&mut self, now: Time, request: Request, lead: Option<Lead>) {
+    /// Sizes the node's budgets for a machine on which one signature check takes this long.
+    pub fn checking_in(mut self, check: Duration) -> Self {
+        self.verifier.set_cost(check);
+        self
+    }
+
+    /// The round that has yet to give its evidence.
+    fn unfinished(&self) -> Option<&Session> {
+        self.session.as_ref().filter(|session| !session.finished)
+    }
+
+    /// Leaves the round under way for another. One that loses before its roster has no verdict.
+    fn leave(&mut self, now: Time) {
+        if let Some(session) = self.session.as_mut().filter(|session| !session.finished) {
+            if session.round.is_gathering() && !session.ticket.yields(now, &session.round) {
+                self.admission.charge(now, &session.ticket);
+            } else {
+                if !session.round.is_decided() {
+                    session.round.abort(now, Reason::Displaced);
+                }
+                self.finish(now);
+            }
+        }
         if self.session.take().is_some_and(|session| session.finished) {
             self.events.push_back(Event::Left);
         }
+    }
+
+    fn enter(&mut self, now: Time, request: Request, ticket: Ticket, lead: Option<Lead>) {
+        self.leave(now);
         let round = Round::new(now, request, self.viewpoint, &self.settings);
         self.recent.truncate(ROUNDS_REMEMBERED - 1);
         self.recent.push_front(round.id);
-        self.events.push_back(Event::Joined {
-            round: round.id.to_string(),
-            initiator: round.request.initiator,
-        });
+        self.announce(&round);
         let rng = ChaCha12Rng::from_rng(&mut self.rng);
         let member =
             self.credentials.as_ref().map(|credentials| Member::new(now, credentials, &round, rng));
-        self.session = Some(Session { round, member, lead, measured: false, finished: false });
-        self.settle(now);
+        let (probing, measured, finished) = (false, false, false);
+        self.session = Some(Session { round, member, lead, ticket, probing, measured, finished });
+    }
+
+    fn announce(&mut self, round: &Round) {
+        let (round, initiator) = (round.id.to_string(), round.request.initiator);
+        self.events.push_back(Event::Joined { round, initiator });
     }
 
     fn request(
@@ -133,28 +176,58 @@ impl Node {
         if self.recent.contains(&round) {
             return Err(Dropped::Duplicate);
         }
-        // Of two rounds that are both gathering, everyone who hears both takes the lower name.
-        let gives_way = |ours: &Round| {
-            ours.is_gathering() && round < ours.id && self.settings.accepts(request.parameters)
-        };
-        if self
-            .session
-            .as_ref()
-            .is_some_and(|session| !session.finished && !gives_way(&session.round))
-        {
-            return Err(Dropped::OtherRound);
-        }
         // Our own REQUEST from anyone else is a replay.
         if self.moving
             || self.credentials.as_ref().is_some_and(|ours| ours.id() == request.initiator)
         {
             return Err(Dropped::Unexpected);
         }
-        self.verifier.check(now, &request.initiator, frame)?;
-        if !self.replaying {
-            self.joins.take(now, 1)?;
+        if !self.settings.accepts(request.parameters) {
+            return self.refuse(now, round, request, frame);
         }
-        self.enter(now, request, None);
+        // A recording holds only the REQUESTs that its node took.
+        let taken = self.replaying && !matches!(self.viewpoint, Viewpoint::Listener(None));
+        let current = self.session.as_ref().filter(|session| !session.finished && !taken);
+        if current.is_some_and(|session| session.round.is_decided()) {
+            return Err(Dropped::OtherRound);
+        }
+        let current = current.map(|session| (&session.ticket, &session.round));
+        let offer = self.admission.consider(now, (request.initiator, round), current);
+        let offer = offer.ok_or(Dropped::OtherRound)?;
+        self.verifier.check(now, Sender::Outsider, &request.initiator, frame)?;
+        let ticket = self.admission.admit(now, offer, !self.replaying)?;
+        self.enter(now, request, ticket, None);
+        Ok(())
+    }
+
+    /// Tells the initiator and, if we are idle, our driver that a round's parameters are too weak.
+    /// Our own round, our cadence and our joins are left as they are.
+    fn refuse(
+        &mut self,
+        now: Time,
+        round: RoundId,
+        request: Request,
+        frame: &Payload,
+    ) -> Result<(), Dropped> {
+        if !self.bystander.has_refused(round) {
+            self.verifier.check(now, Sender::Outsider, &request.initiator, frame)?;
+        }
+        let new = self.bystander.note_refused(round);
+        if let Some(credentials) = &self.credentials {
+            let limits = self.settings.parameters();
+            self.bystander.refuse(now, (round, limits), credentials, &mut self.rng);
+        }
+        let idle = if self.replaying { self.unfinished() } else { self.session.as_ref() }.is_none();
+        if !new || !idle {
+            return Err(if new { Dropped::OtherRound } else { Dropped::Duplicate });
+        }
+        if !self.replaying {
+            self.refusals.take(now, 1)?;
+        }
+        let mut round = Round::new(now, request, self.viewpoint, &self.settings);
+        self.announce(&round);
+        let evidence = Box::new(round.evidence(now, &mut self.verifier));
+        self.events.extend([Event::Finished(evidence), Event::Left]);
         Ok(())
     }
 
@@ -164,15 +237,16 @@ impl Node {
         now: Time,
         body: &Body<'_>,
         frame: &Payload,
-        rssi: Option<Dbm>,
+        signal: Signal,
     ) -> Result<(), Dropped> {
-        let Session { round, member, lead, .. } =
+        let Session { round, member, lead, finished, .. } =
             self.session.as_mut().ok_or(Dropped::OtherRound)?;
-        if round.has_ended() {
+        let too_late = if let Body::Absent { .. } = body { *finished } else { round.has_ended() };
+        if too_late {
             return Err(Dropped::Unexpected);
         }
 
-        round.handle(now, body, frame, rssi, &mut self.verifier)?;
+        round.handle(now, body, frame, signal, &mut self.verifier)?;
         if !round.has_ended() {
             member.iter_mut().for_each(|member| member.react(now, body, frame, round));
             lead.iter_mut().for_each(|lead| lead.react(now, body, round));
@@ -184,41 +258,63 @@ impl Node {
     /// Turns changes in the round into events.
     fn settle(&mut self, now: Time) {
         let Some(session) = &mut self.session else { return };
-        if session.round.has_ended() {
+        let round = &session.round;
+        if round.has_ended() {
             session.member = None;
         }
-        if !session.measured && session.member.is_some() && session.round.is_measured() {
+        if !session.probing && session.member.is_some() && round.probes.is_some() {
+            session.probing = true;
+            let me = self.credentials.as_ref().map(Credentials::id);
+            let members = round.roster.iter().flat_map(|roster| roster.members());
+            let others = members.map(|member| member.id).filter(|id| Some(*id) != me);
+            self.events.push_back(Event::Probing(others.collect()));
+        }
+        if !session.measured && session.member.is_some() && round.is_measured() {
             session.measured = true;
-            self.events.extend(session.round.measurement().map(Event::Measured));
+            self.events.extend(round.measurement().map(Event::Measured));
         }
-        if !session.finished && session.round.is_decided() {
-            session.finished = true;
-            self.cadence.round_over(
-                now,
-                session.lead.is_some(),
-                session.round.failure().is_none(),
-                &mut self.rng,
-            );
-            self.events.push_back(Event::Finished(Box::new(session.round.evidence(now))));
+        if !session.finished && round.is_decided() && now >= round.warnings_due() {
+            self.finish(now);
         }
-        if session.round.has_ended() && session.lead.as_ref().is_none_or(Lead::is_done) {
-            self.session = None;
+        let over = |session: &mut Session| {
+            let served = session.lead.as_ref().is_none_or(Lead::is_done);
+            session.finished && session.round.has_ended() && served
+        };
+        if self.session.take_if(over).is_some() {
             self.events.push_back(Event::Left);
         }
     }
 
+    /// Gives the driver the round's evidence.
+    fn finish(&mut self, now: Time) {
+        let Some(session) = &mut self.session else { return };
+        session.finished = true;
+        self.admission.charge(now, &session.ticket);
+        let (led, worked) = (session.lead.is_some(), session.round.failure().is_none());
+        self.cadence.round_over(now, led, worked, &mut self.rng);
+        let evidence = session.round.evidence(now, &mut self.verifier);
+        self.events.push_back(Event::Finished(Box::new(evidence)));
+    }
+
     fn expire(&mut self, now: Time) {
         if let Some(session) = &mut self.session
-            && now >= session.round.timeout()
+            && session.timeout().is_some_and(|due| now >= due)
         {
             session.round.handle_timeout(now);
             self.settle(now);
         }
     }
 
-    /// When we next start a round, if nothing stands in the way.
+    /// When we next start a round. That waits for the one under way, but not for ever.
     fn next_start(&self) -> Option<Time> {
-        self.cadence.next_start().filter(|_| self.session.is_none() && !self.moving)
+        let planned = self.cadence.next_start().filter(|_| !self.moving)?;
+        let Some(Session { ticket, round, finished, .. }) = &self.session else {
+            return Some(planned);
+        };
+        if round.is_decided() && !finished {
+            return None;
+        }
+        Some(ticket.yields_from(round)?.max(planned + admission::patience(round)))
     }
 }
 
@@ -226,12 +322,17 @@ impl Machine for Node {
     fn handle_frame(&mut self, now: Time, frame: &Payload, signal: Signal) -> Result<(), Dropped> {
         let now = now.min(END_OF_TIME);
         let Message { round, body } = Message::parse(frame)?;
+        if signal.adapter > 0 {
+            let ours =
+                self.session.as_mut().filter(|ours| ours.round.id == round && !ours.finished);
+            return ours.ok_or(Dropped::OtherRound)?.round.handle_further(now, &body, signal);
+        }
         self.expire(now);
         let ours = self.session.as_ref().map(|session| &session.round);
         let joined = ours.is_some_and(|ours| ours.id == round);
-        self.verifier.probing =
-            ours.and_then(|ours| ours.probes.as_ref()).is_some_and(|p| p.are_running(now));
-        match (body, &self.credentials) {
+        self.verifier.probing = ours.is_some_and(Round::is_probing);
+        let is_probe = matches!(body, Body::Probe { .. });
+        let taken = match (body, &self.credentials) {
             (Body::Request(request), _) => self.request(now, round, request, frame),
             (Body::Ping { id, sequence }, Some(credentials)) if self.session.is_none() => self
                 .bystander
@@ -241,19 +342,29 @@ impl Machine for Node {
             (Body::Hello(hello), Some(credentials)) if joined && hello.id == credentials.id() => {
                 Err(Dropped::Duplicate)
             }
-            (body, _) if joined => self.follow(now, &body, frame, signal.rssi),
-            (body, credentials) => {
-                if !self.recent.contains(&round) {
+            (body, _) if joined => self.follow(now, &body, frame, signal),
+            (body @ Body::Absent { .. }, _) if self.unfinished().is_some() => {
+                self.follow(now, &body, frame, signal)
+            }
+            (body, _) => {
+                let ignored = self.recent.contains(&round) || self.bystander.has_refused(round);
+                if !ignored && !matches!(body, Body::Absent { .. } | Body::Refuse { .. }) {
                     self.cadence.heard_other_round(now, &mut self.rng);
-                }
-                if let (Body::Probe { .. }, Some(credentials), false) =
-                    (body, credentials, self.moving)
-                {
-                    self.bystander.hear_probe(now, round, credentials, &mut self.rng);
                 }
                 Err(Dropped::OtherRound)
             }
+        };
+        // Even under our round's name, a probe may belong to another roster than the one we hold.
+        let measuring = || self.session.as_ref().is_some_and(|ours| !ours.round.is_measured());
+        let foreign = match taken {
+            Ok(()) | Err(Dropped::Duplicate) => false,
+            Err(Dropped::Late) => !measuring(),
+            Err(_) => true,
+        };
+        if is_probe && foreign && self.credentials.is_some() && !self.moving {
+            self.bystander.hear_probe(now, round, &mut self.rng);
         }
+        taken
     }
 
     fn handle_timeout(&mut self, now: Time) {
@@ -265,10 +376,12 @@ impl Machine for Node {
     }
 
     fn handle_trigger(&mut self, now: Time) -> bool {
-        let busy = self.moving || self.session.as_ref().is_some_and(|session| !session.finished);
+        let holds_us =
+            |ours: &Session| ours.round.is_decided() || !ours.ticket.yields(now, &ours.round);
+        let busy = self.moving || self.unfinished().is_some_and(holds_us);
         let Some(credentials) = self.credentials.as_ref().filter(|_| !busy) else { return false };
         let (lead, request) = Lead::new(now, credentials, &self.settings, &mut self.rng);
-        self.enter(now, request, Some(lead));
+        self.enter(now, request, Ticket::own(now), Some(lead));
         true
     }
 
@@ -287,6 +400,16 @@ impl Machine for Node {
         }
     }
 
+    fn handle_neighbours(&mut self, accepted: &[Id]) {
+        self.admission.set_neighbours(accepted);
+    }
+
+    fn allow_probes(&mut self, now: Time) {
+        if let Some(Session { member: Some(member), round, .. }) = &mut self.session {
+            member.allow_probes(now, round);
+        }
+    }
+
     fn publish(&mut self, now: Time, report: Measurement) {
         if let Some(Session { member: Some(member), round, .. }) = &mut self.session {
             member.publish(now, &report, round);
@@ -302,12 +425,14 @@ impl Machine for Node {
             let answer = first.or_else(|| member.as_mut()?.poll_transmit(now, round));
             answer.or_else(|| lead.as_mut()?.poll_transmit(now, round))
         });
-        let Some(frame) = in_round else { return self.bystander.outbox.pop(now) };
+        let Some(frame) = in_round else {
+            return self.bystander.poll_transmit(now, self.credentials.as_ref()?);
+        };
         if let Ok(Message { body, .. }) = Message::parse(&frame) {
-            self.verifier.rationed = false;
+            self.verifier.own_frame = true;
             // Our round has often seen the frame already: it may be a repeat, or a relay.
-            let _ = self.follow(now, &body, &frame, None);
-            self.verifier.rationed = true;
+            let _ = self.follow(now, &body, &frame, Signal::default());
+            self.verifier.own_frame = false;
         }
         self.settle(now);
         Some(frame)
@@ -317,10 +442,8 @@ impl Machine for Node {
         let session = self.session.as_ref();
         let timers = [
             self.next_start(),
-            self.bystander.outbox.due(),
-            session
-                .filter(|session| !session.round.has_ended())
-                .map(|session| session.round.timeout()),
+            self.bystander.timeout(),
+            session.and_then(Session::timeout),
             session.and_then(|session| session.member.as_ref()?.timeout()),
             session.and_then(|session| session.lead.as_ref()).map(Lead::timeout),
         ];
@@ -332,9 +455,10 @@ impl Machine for Node {
     }
 
     fn progress(&self) -> Option<Progress> {
-        self.session
-            .as_ref()
-            .filter(|session| !session.finished)
-            .map(|session| session.round.progress())
+        self.unfinished().map(|session| session.round.progress())
+    }
+
+    fn signatures_checked(&self) -> u64 {
+        self.verifier.checks
     }
 }

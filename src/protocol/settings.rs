@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::round::LOUDER_COPY_DB;
 use super::wire::{MAX_ATTEMPTS, MAX_IDENTITIES, MAX_PROBES, Parameters};
 
 /// What a node offers as an initiator, and the weakest that it accepts from another.
@@ -32,9 +33,11 @@ pub struct Settings {
     pub max_identities: u16,
     /// Neighbours in range that may be missing from a round before its verdict is withheld.
     pub max_missing_neighbours: u16,
-    /// Rounds of other initiators that a node joins in a minute, at most.
+    /// Rounds that a node joins in a minute from each accepted neighbour, and from all other keys
+    /// together.
     pub joins_per_minute: u16,
-    /// A probe counts as unheard if a later copy of it is this many dB louder. 0 turns this off.
+    /// A copy of a probe that is this many dB louder than the original voids it. Any value but 1, 2
+    /// or 3 means 4.
     pub louder_copy_db: u8,
 }
 
@@ -53,7 +56,7 @@ impl Default for Settings {
             max_identities: 400,
             max_missing_neighbours: 3,
             joins_per_minute: 30,
-            louder_copy_db: 0,
+            louder_copy_db: LOUDER_COPY_DB,
         }
     }
 }
@@ -96,9 +99,7 @@ impl Settings {
 
     /// Whether another initiator's parameters give a mover no more room than ours would.
     pub(super) fn accepts(&self, offered: Parameters) -> bool {
-        offered.probes >= self.probes
-            && offered.attempts <= self.attempts
-            && offered.deadline_ms <= self.deadline_ms
+        shortfalls(offered, self.parameters()).next().is_none()
     }
 
     pub(super) fn join_timeout(&self) -> Duration {
@@ -108,4 +109,19 @@ impl Settings {
     pub(super) fn stall_timeout(&self) -> Duration {
         Duration::from_secs(self.stall_timeout_s.into())
     }
+}
+
+/// Each setting in which `offered` is weaker than `limits`, with the two values.
+pub(super) fn shortfalls(
+    offered: Parameters,
+    limits: Parameters,
+) -> impl Iterator<Item = (&'static str, u16, u16)> {
+    let (a, b) = (offered, limits);
+    [
+        (a.probes < b.probes).then_some(("probes", a.probes.into(), b.probes.into())),
+        (a.attempts > b.attempts).then_some(("attempts", a.attempts.into(), b.attempts.into())),
+        (a.deadline_ms > b.deadline_ms).then_some(("deadline_ms", a.deadline_ms, b.deadline_ms)),
+    ]
+    .into_iter()
+    .flatten()
 }

@@ -1,6 +1,7 @@
 //! Checks signatures, and bounds the work that a flood can cause.
 //!
-//! Probes are checked by hash, outside these budgets, so no flood stops a node from answering.
+//! Each budget is a share of the machine's time, so a faster machine checks more. Probes are checked
+//! by hash, outside these budgets, so no flood stops a node from answering.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -13,8 +14,13 @@ use super::bucket::Bucket;
 use super::wire::{Digest, SIGNATURE_BYTES, signed_digest};
 use super::{Dropped, Id, Time};
 
-/// Signatures already found good. A message comes once from its author and again in a list, and
-/// nodes in one process hear the same messages.
+/// What one signature check takes on a Cortex-A53, by a published figure. A node assumes this
+/// unless it is told better.
+pub const SLOW_CHECK: Duration = Duration::from_micros(500);
+/// A walk along a chain that is always allowed, such as a few lost frames cause.
+pub const SHORT_WALK: u32 = 128;
+
+/// Signatures already found good, for nodes in one process that hear the same messages.
 #[derive(Clone, Debug, Default)]
 pub struct Memo(Rc<RefCell<BTreeSet<Digest>>>);
 
@@ -46,16 +52,43 @@ impl Memo {
     }
 }
 
+/// Who a frame claims to be from. Each has a budget, so that a flood of one kind starves no other.
+#[derive(Clone, Copy, Debug)]
+pub enum Sender {
+    Initiator,
+    Member,
+    Outsider,
+}
+
+/// For each [`Sender`], the time that a burst of checks may take, and their lasting share of it.
+type Shares = [(Duration, f64); 3];
+
+const BETWEEN_PROBES: Shares = [
+    (Duration::from_millis(100), 0.3),
+    (Duration::from_millis(300), 0.4),
+    (Duration::from_millis(25), 0.1),
+];
+/// All three bursts together leave most of a 10 ms deadline.
+const WHILE_PROBING: Shares = [
+    (Duration::from_micros(1500), 0.07),
+    (Duration::from_micros(500), 0.01),
+    (Duration::from_micros(500), 0.02),
+];
+
 /// Checks that are rationed by time.
 #[derive(Debug)]
 pub struct Verifier {
     pub memo: Memo,
-    /// Off for our own frames and for recordings, neither of which can flood us.
+    /// Off for recordings, which can't flood us.
     pub rationed: bool,
-    /// Slots are being called, so a burst of signature checks could cost us one.
+    /// The frame in hand is one that we are sending, and needs no check.
+    pub own_frame: bool,
+    /// A slot may be called at any moment, so a burst of signature checks could cost us one.
     pub probing: bool,
-    signatures: Bucket,
-    signatures_while_probing: Bucket,
+    /// The signatures checked so far.
+    pub checks: u64,
+    /// By `probing`, and then by sender.
+    signatures: [[Bucket; 3]; 2],
     hashes: Bucket,
 }
 
@@ -64,29 +97,52 @@ impl Verifier {
         Self {
             memo: Memo::default(),
             rationed: true,
+            own_frame: false,
             probing: false,
-            signatures: Bucket::new(1000, Duration::from_micros(500)),
-            signatures_while_probing: Bucket::new(8, Duration::from_millis(5)),
+            checks: 0,
+            signatures: budgets(SLOW_CHECK),
             hashes: Bucket::new(10_000, Duration::from_micros(5)),
         }
     }
 
-    /// Passes if `signer` signed this message and the budget allowed finding out.
-    pub fn check(&mut self, now: Time, signer: &Id, message: &[u8]) -> Result<(), Dropped> {
-        if self.rationed {
-            let budget = if self.probing {
-                &mut self.signatures_while_probing
-            } else {
-                &mut self.signatures
-            };
-            budget.take(now, 1)?;
-        }
-        self.memo.is_signed_by(signer, message).then_some(()).ok_or(Dropped::NotAuthentic)
+    /// Sizes the budgets for a machine on which one check takes this long.
+    pub fn set_cost(&mut self, check: Duration) {
+        self.signatures = budgets(check.clamp(SLOW_CHECK / 50, SLOW_CHECK * 20));
     }
 
-    /// Passes if the budget allows a walk of this many links along a chain. A short walk, such as
-    /// a few lost frames cause, is always allowed.
-    pub fn allow_walk(&mut self, now: Time, links: u32) -> Result<(), Dropped> {
-        if self.rationed && links > 128 { self.hashes.take(now, links) } else { Ok(()) }
+    /// Passes if `signer` signed this message and the budget allowed finding out.
+    pub fn check(
+        &mut self,
+        now: Time,
+        sender: Sender,
+        signer: &Id,
+        message: &[u8],
+    ) -> Result<(), Dropped> {
+        if self.own_frame {
+            return Ok(());
+        }
+        if self.rationed {
+            self.signatures[usize::from(self.probing)][sender as usize].take(now, 1)?;
+        }
+        self.is_signed_by(signer, message).then_some(()).ok_or(Dropped::NotAuthentic)
     }
+
+    /// Checks outside the budgets, for callers whose number of checks in a round is bounded.
+    pub fn is_signed_by(&mut self, signer: &Id, message: &[u8]) -> bool {
+        self.checks += 1;
+        self.memo.is_signed_by(signer, message)
+    }
+
+    /// Passes if the budget allows a walk of this many links along a chain.
+    pub fn allow_walk(&mut self, now: Time, links: u32) -> Result<(), Dropped> {
+        let free = !self.rationed || self.own_frame || links <= SHORT_WALK;
+        if free { Ok(()) } else { self.hashes.take(now, links) }
+    }
+}
+
+fn budgets(check: Duration) -> [[Bucket; 3]; 2] {
+    let bucket = |(burst, share): (Duration, f64)| {
+        Bucket::new((burst.div_duration_f64(check) as u32).max(1), check.div_f64(share))
+    };
+    [BETWEEN_PROBES.map(bucket), WHILE_PROBING.map(bucket)]
 }

@@ -192,6 +192,10 @@ impl Network {
                 continue;
             }
             match machine.poll_event() {
+                Some(Event::Probing(others)) => {
+                    machine.allow_probes(now);
+                    world.event(now, station, Event::Probing(others));
+                }
                 Some(Event::Measured(measurement)) => machine.publish(now, measurement),
                 Some(event) => world.event(now, station, event),
                 None => break,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::classify::Reason;
-use crate::protocol::{Dropped, Event, Machine, Measurement, Payload, Progress, Signal, Time};
+use crate::protocol::{Dropped, Event, Id, Machine, Measurement, Payload, Progress, Signal, Time};
 
 /// What an attacker does to the inputs and outputs of the node that it runs.
 pub trait Tamper {
@@ -71,6 +71,14 @@ impl<T: Tamper> Machine for Tampered<T> {
         self.node.handle_abort(now, reason);
     }
 
+    fn handle_neighbours(&mut self, accepted: &[Id]) {
+        self.node.handle_neighbours(accepted);
+    }
+
+    fn allow_probes(&mut self, now: Time) {
+        self.node.allow_probes(now);
+    }
+
     fn publish(&mut self, now: Time, mut report: Measurement) {
         self.tamper.report(&mut report);
         self.node.publish(now, report);
@@ -97,5 +105,9 @@ impl<T: Tamper> Machine for Tampered<T> {
 
     fn progress(&self) -> Option<Progress> {
         self.node.progress()
+    }
+
+    fn signatures_checked(&self) -> u64 {
+        self.node.signatures_checked()
     }
 }

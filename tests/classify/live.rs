@@ -1,6 +1,6 @@
 //! From a live round's evidence to its verdict: faults, labels and the attendance rule.
 
-use masond::classify::{Observations, Options, Reason, Rejection, Timing, Verdict};
+use masond::classify::{Observations, Options, Reason, Rejection, Verdict};
 use masond::judge::conclude;
 use masond::protocol::Evidence;
 use masond::protocol::Member;
@@ -9,23 +9,13 @@ use masond::sim::Attack;
 use crate::rounds::*;
 
 fn evidence(matrix: Observations) -> Evidence {
-    let member = |id: &String| Member {
-        id: id.clone(),
-        label: id.to_uppercase(),
-        address: None,
-        fault: None,
-        in_range: false,
-    };
+    let member =
+        |id: &String| Member { id: id.clone(), label: id.to_uppercase(), ..Member::default() };
     Evidence {
         led: true,
-        round: "00".to_owned(),
-        me: matrix.observers()[0].clone(),
         members: matrix.observers()[1..].iter().map(member).collect(),
-        observations: Ok(matrix),
-        max_missed: 2,
-        absent: 0,
         max_missing: 400,
-        timing: Timing::default(),
+        ..Evidence::new("00".to_owned(), matrix.observers()[0].clone(), Ok(matrix))
     }
 }
 

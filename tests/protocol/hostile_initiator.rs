@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use masond::classify::{Reason, Verdict};
-use masond::protocol::wire::{Body, Call, List, Message, Slot, Stage, Turn, entries, join_entries};
+use masond::protocol::wire::{Body, Call, List, Slot, Stage, Turn, entries, join_entries};
 use masond::protocol::{Payload, Settings, cut_list};
 use masond::sim::{Part, Simulation};
 
@@ -249,14 +249,15 @@ fn leaving_a_commitment_off_the_list_is_withheld() {
 fn nobody_reveals_without_the_closed_list() {
     let hide = |p: &mut Passing<'_>| !matches!(&p.message.body, Body::List(piece) if piece.list == List::Commitments);
     let mut simulation = with_script(&usual(), ATTACKER, hide);
-    simulation.stage.recordings.insert(0, Vec::new());
+    let asked = Rc::new(Cell::new(false));
+    let note = asked.clone();
+    simulation.stage.interference = Box::new(move |station, body, _| match body {
+        Body::Call(Call { stage: Stage::Reveal, .. }) => note.set(true),
+        Body::Report(_) => assert_eq!(station, ATTACKER),
+        _ => {}
+    });
     assert_refused(&verdicts(&mut simulation, ATTACKER), Reason::InitiatorLost);
-    let seen: Vec<_> = simulation.stage.recordings[&0]
-        .iter()
-        .map(|(_, f, _)| Message::parse(f).unwrap().body)
-        .collect();
-    assert!(seen.iter().any(|body| matches!(body, Body::Call(Call { stage: Stage::Reveal, .. }))));
-    assert!(!seen.iter().any(|body| matches!(body, Body::Report(_))));
+    assert!(asked.get());
 }
 
 #[test]

@@ -1,8 +1,5 @@
 //! An honest node leads the round, and a participant breaks one rule in each test.
 
-use std::cell::RefCell;
-use std::rc::Rc;
-
 use ed25519_dalek::SigningKey;
 use masond::classify::{Dbm, Reason, Rejection, Verdict};
 use masond::protocol::wire::{Body, Ending, Hello, List, Message, ReportPiece, Seat, Slot, Turn};
@@ -66,6 +63,7 @@ fn forgeries_change_nothing() {
     assert_caught(&with(forge), Rejection::Sybil);
 }
 
+/// A louder replay of a probe voids it, which `copies` tests.
 #[test]
 fn replays_within_a_round_change_nothing() {
     for after in [1, 30, 700] {
@@ -76,7 +74,14 @@ fn replays_within_a_round_change_nothing() {
             }
             true
         };
-        assert_caught(&with(echo), Rejection::Sybil);
+        let mut simulation = with_script(&usual(), ATTACKER, echo);
+        let mut sent = std::collections::BTreeSet::new();
+        simulation.stage.interference = Box::new(move |_, body, heard| {
+            if matches!(body, Body::Probe { turn, .. } if !sent.insert(*turn)) {
+                heard.iter_mut().for_each(|rssi| *rssi = rssi.and(Dbm::from_whole(-95)));
+            }
+        });
+        assert_caught(&verdicts(&mut simulation, 0), Rejection::Sybil);
     }
 }
 
@@ -271,41 +276,4 @@ fn a_participant_that_crashes_at_any_point_delays_the_round_by_seconds() {
         assert_caught(&verdicts, reason);
         assert!(verdicts.iter().flatten().all(|verdict| verdict.timing_ms.total < 8000), "{last}");
     }
-}
-
-/// Each Sybil sends every probe quietly, for a different few observers, and then loudly for all.
-#[test]
-fn the_louder_copy_rule_stops_signalprints_forged_from_two_powers() {
-    let sybils_accepted = |louder_copy_db| {
-        let mut plan = cast(HONEST, 2, 1);
-        plan.settings.louder_copy_db = louder_copy_db;
-        let twice = |p: &mut Passing<'_>| {
-            if p.own && matches!(p.message.body, Body::Probe { .. }) {
-                p.delay(ms(0));
-            }
-            true
-        };
-        let mut simulation = with_script(&plan, ATTACKER, twice);
-        let quiet = Rc::new(RefCell::new(false));
-        simulation.stage.interference = Box::new(move |station, body, heard| {
-            if station == ATTACKER
-                && matches!(body, Body::Probe { .. })
-                && !quiet.replace_with(|quiet| !*quiet)
-            {
-                for (radio, rssi) in heard.iter_mut().enumerate() {
-                    *rssi = rssi
-                        .and_then(|rssi| Dbm::new(rssi.get() - 15.0))
-                        .filter(|_| radio % 3 == 1);
-                }
-            }
-        });
-        verdicts(&mut simulation, 0)
-            .iter()
-            .flatten()
-            .map(|verdict| accepted(verdict, "sybil"))
-            .max()
-            .unwrap()
-    };
-    assert_eq!(sybils_accepted(0), 2, "the threat model says that this attack works by default");
-    assert!(sybils_accepted(4) <= 1, "one identity for one radio");
 }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use masond::protocol::wire::{Body, Message};
-use masond::protocol::{Dropped, Machine, Node, Payload, Role, Settings, Time};
+use masond::protocol::{Dropped, Event, Machine, Node, Payload, Role, Settings, Time};
 use masond::sim::{Part, Simulation};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -39,8 +39,10 @@ fn participant() -> Box<dyn Machine> {
 
 fn serve(node: &mut dyn Machine, now: Time) -> Vec<Payload> {
     while let Some(event) = node.poll_event() {
-        if let masond::protocol::Event::Measured(measurement) = event {
-            node.publish(now, measurement);
+        match event {
+            Event::Probing(_) => node.allow_probes(now),
+            Event::Measured(measurement) => node.publish(now, measurement),
+            _ => {}
         }
     }
     std::iter::from_fn(|| node.poll_transmit(now)).collect()
@@ -73,7 +75,7 @@ proptest! {
     }
 
     #[test]
-    fn any_bytes_parse_or_are_refused(code in 0..17u8, rest in vec(0..3u8, 0..200)) {
+    fn any_bytes_parse_or_are_refused(code in 0..18u8, rest in vec(0..3u8, 0..200)) {
         let bytes = [&[1, code], &rest[..]].concat();
         prop_assert!(matches!(Message::parse(&bytes), Ok(_) | Err(Dropped::Malformed)));
     }
@@ -131,7 +133,7 @@ fn a_flood_costs_bounded_work_and_no_slot() {
         for (now, frame) in frames {
             for forged in junk.by_ref().take(if *now > first { 200 } else { 0 }) {
                 let signed = Message::parse(&forged).is_ok_and(|message| message.body.is_signed());
-                let dropped = node.handle_frame(*now, &forged, None.into()).unwrap_err();
+                let dropped = node.handle_frame(*now, &forged, None.into()).err();
                 *checked.entry((signed, dropped)).or_default() += 1;
             }
             let _ = node.handle_frame(*now, &frame.as_slice().into(), None.into());
@@ -145,8 +147,8 @@ fn a_flood_costs_bounded_work_and_no_slot() {
     assert!(during.bytes_max < 10_000, "{during:?}");
     assert_eq!(answered, 14);
     let allowed = 8 + (last - first).div_duration_f32(Duration::from_millis(5)) as u32;
-    assert!(checked[&(true, Dropped::NotAuthentic)] <= allowed, "{checked:?}");
-    assert!(checked[&(true, Dropped::RateLimited)] > 10 * allowed, "{checked:?}");
+    assert!(checked[&(true, Some(Dropped::NotAuthentic))] <= allowed, "{checked:?}");
+    assert!(checked[&(true, Some(Dropped::RateLimited))] > 10 * allowed, "{checked:?}");
 }
 
 #[test]

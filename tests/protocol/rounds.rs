@@ -7,7 +7,7 @@ use masond::classify::{Dbm, Freshness, Options, Reason};
 use masond::drill::Drill;
 use masond::judge::conclude;
 use masond::judge::freshness::{History, Levels, RssiTest};
-use masond::protocol::wire::{Body, MAX_BYTES};
+use masond::protocol::wire::MAX_BYTES;
 use masond::protocol::{Dropped, Event, Machine, Node, Pinger, Role, Settings, Time};
 use masond::sim::{Attack, Part, Plan, Rate, Simulation};
 
@@ -59,12 +59,14 @@ fn the_roster_closes_one_idle_time_after_a_quick_last_join() {
 }
 
 #[test]
-fn too_few_neighbours_are_withheld_without_publishing() {
+fn a_round_of_two_or_three_gives_a_matrix_and_says_who_was_heard() {
     for honest in 1..4 {
         let mut simulation = Simulation::new(&cast(honest, 0, 1), None).unwrap();
-        simulation.stage.interference =
-            Box::new(|_, body, _| assert!(!matches!(body, Body::Report(_))));
         assert_refused(&verdicts(&mut simulation, 0), Reason::TooFewNeighbours);
+        for rounds in simulation.stage.evidence.values() {
+            assert_eq!(rounds[0].members.len(), honest - 1);
+            assert_eq!(rounds[0].observations.is_ok(), honest > 1);
+        }
     }
 }
 

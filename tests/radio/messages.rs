@@ -115,6 +115,10 @@ fn examples() -> Vec<(Payload, Value)> {
             Body::Pong { id, sequence: 258, label: "pi".parse().unwrap() },
             json!({"type": "PONG", "id": long(1), "sequence": 258, "label": "pi"}),
         ),
+        (
+            Body::Refuse { id, limits: parameters },
+            json!({"type": "REFUSE", "id": long(1), "probes": 14, "attempts": 6, "deadline_ms": 300}),
+        ),
     ];
     let seal = |(body, mut fields): (Body, Value)| {
         fields["round"] = round.to_string().into();

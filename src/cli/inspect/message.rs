@@ -107,6 +107,12 @@ fn fields(body: &Body<'_>) -> Vec<(&'static str, Value)> {
         Body::Pong { id, sequence, label } => {
             fields!(id: id.to_string(), sequence: sequence, label: label.as_str())
         }
+        Body::Refuse { id, limits } => fields! {
+            id: id.to_string(),
+            probes: limits.probes,
+            attempts: limits.attempts,
+            deadline_ms: limits.deadline_ms,
+        },
     }
 }
 

@@ -215,6 +215,10 @@ impl Daemon {
                     self.report.problems.clear();
                     self.enter(Stage::InRound(round));
                 }
+                Event::Probing(_) => {
+                    self.machine.allow_probes(since_boot());
+                    self.transmit();
+                }
                 Event::Measured(report) => {
                     let Stage::InRound(round) = &self.stage else { continue };
                     debug!("round {round:.8} measured {} identities", report.heard.len());

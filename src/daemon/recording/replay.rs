@@ -225,7 +225,7 @@ impl Run {
                         self.judge_without_note();
                     }
                 }
-                Event::Measured(_) | Event::Left => {}
+                Event::Probing(_) | Event::Measured(_) | Event::Left => {}
             }
         }
     }

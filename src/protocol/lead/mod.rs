@@ -22,6 +22,8 @@ use crate::classify::Reason;
 
 /// The time between ACKs, at first.
 pub(super) const TICK: Duration = Duration::from_millis(25);
+/// The fewest identities that give everyone a signalprint of four receivers.
+const ENOUGH_IDENTITIES: usize = 4;
 /// How long to go on inviting while too few have joined, for neighbours that are just starting.
 const PATIENCE_WHEN_ALONE: Duration = Duration::from_secs(3);
 /// Nobody acknowledges END, so it is repeated.
@@ -136,7 +138,7 @@ impl Lead {
                     (*joined, *last_joined) = (round.hellos.len(), now);
                 }
                 let (age, quiet) = (now.saturating_sub(*since), now.saturating_sub(*last_joined));
-                if *joined < MIN_IDENTITIES
+                if *joined < ENOUGH_IDENTITIES
                     && age < PATIENCE_WHEN_ALONE.min(self.settings.join_timeout() / 4)
                 {
                     *last_joined = now;
@@ -195,6 +197,9 @@ impl Lead {
 
     fn next_stage(&mut self, now: Time, stage: Stage, answered: BTreeSet<Seat>, round: &Round) {
         match stage {
+            Stage::Open { .. } if answered.len() < MIN_IDENTITIES => {
+                self.end(Ending::TooFewIdentities)
+            }
             Stage::Open { among, .. } if among.iter().count() == answered.len() => {
                 let openings = self.close(List::Openings, round.openings.values());
                 self.poll(now, Stage::Ready, answered, openings, round);
@@ -206,7 +211,8 @@ impl Lead {
             Stage::Open { .. } => self.end(Ending::NoSeed),
             Stage::Ready => self.call_turn(now, Turn { slot: Slot(0), attempt: 0 }, round),
             Stage::Commit => {
-                let commitments = self.close(List::Commitments, round.commits.values());
+                let commitments =
+                    self.close(List::Commitments, round.commits.iter().map(|(_, frame)| frame));
                 self.poll(now, Stage::Reveal, answered, commitments, round);
             }
             Stage::Reveal => {

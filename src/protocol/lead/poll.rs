@@ -143,7 +143,7 @@ impl Poll {
             Stage::Open { draw, .. } => {
                 round.draw() == Some(draw) && round.openings.contains_key(&seat)
             }
-            Stage::Commit => round.commits.contains_key(&seat),
+            Stage::Commit => round.commits.get(seat).is_some(),
             Stage::Reveal => round
                 .reports
                 .as_ref()

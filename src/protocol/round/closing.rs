@@ -3,11 +3,12 @@
 use super::probes::Probes;
 use super::reports::Reports;
 use super::roster::Roster;
+use super::tokens::Tokens;
 use super::{MIN_IDENTITIES, Round, Viewpoint};
 use crate::classify::Reason;
-use crate::protocol::verifier::Memo;
+use crate::protocol::verifier::Verifier;
 use crate::protocol::wire::{Bits, List, ListPiece, entries};
-use crate::protocol::{Payload, Time};
+use crate::protocol::{Id, Payload, Time};
 
 impl Round {
     /// Takes a piece that the initiator signed, and reads each list that is now whole.
@@ -16,7 +17,7 @@ impl Round {
         now: Time,
         piece: &ListPiece<'_>,
         frame: &Payload,
-        memo: &Memo,
+        verifier: &mut Verifier,
     ) -> Result<(), Reason> {
         if !self.list(piece.list).has_begun() {
             self.stepped(now);
@@ -24,7 +25,7 @@ impl Round {
         self.last_sign = self.last_sign.max(now);
         self.lists[piece.list as usize].add(piece, frame)?;
         if let Some(list) = self.lists[List::Roster as usize].take()? {
-            self.close_roster(&list, memo)?;
+            self.close_roster(&list, verifier)?;
         }
         if let Some(roster) = &self.roster
             && let Some(list) = self.lists[List::Openings as usize].take()?
@@ -38,20 +39,25 @@ impl Round {
             }) {
                 return Err(Reason::BadSeed);
             }
-            self.probes =
-                Some(Probes::new(now, self.id, &self.request, roster, &seed, &self.settings));
+            let tokens = std::mem::replace(&mut self.tokens, Tokens::new(&self.request));
+            let (called, seated) = ((&self.request, tokens), (roster, self.seat()));
+            self.probes = Some(Probes::new(now, called, seated, &seed, &self.settings));
         }
         if piece.list == List::Commitments {
             self.end_probes(now)?;
         }
         match self.lists[List::Commitments as usize].take()? {
-            Some(list) => self.close_commitments(&list, memo),
+            Some(list) => self.close_commitments(now, &list, verifier),
             None => Ok(()),
         }
     }
 
-    fn close_roster(&mut self, list: &[u8], memo: &Memo) -> Result<(), Reason> {
-        let roster = Roster::read(self.id, list, memo)?;
+    fn close_roster(&mut self, list: &[u8], verifier: &mut Verifier) -> Result<(), Reason> {
+        let is_signed_by = |id: &Id, hello: &[u8]| {
+            let checked = self.hellos.get(id).is_some_and(|overheard| **overheard == *hello);
+            checked || verifier.is_signed_by(id, hello)
+        };
+        let roster = Roster::read(self.id, list, is_signed_by)?;
         if roster.members().len() > self.settings.max_identities.into() {
             return Err(Reason::TooManyIdentities);
         }
@@ -70,25 +76,28 @@ impl Round {
             }
             Viewpoint::Listener(_) => {}
         }
-        if self.hellos.keys().any(|id| roster.seat_of(id).is_none()) {
-            self.doubt.get_or_insert(Reason::RosterIncomplete);
-        }
-        if roster.members().len() < MIN_IDENTITIES {
-            return Err(self.doubt.unwrap_or(Reason::TooFewNeighbours));
-        }
+        let too_few = roster.members().len() < MIN_IDENTITIES;
         self.roster = Some(roster);
-        Ok(())
+        if too_few { Err(Reason::TooFewNeighbours) } else { Ok(()) }
     }
 
-    fn close_commitments(&mut self, list: &[u8], memo: &Memo) -> Result<(), Reason> {
+    fn close_commitments(
+        &mut self,
+        now: Time,
+        list: &[u8],
+        verifier: &mut Verifier,
+    ) -> Result<(), Reason> {
         let (Some(roster), Some(probes), Some(shape)) = (&self.roster, &self.probes, self.shape())
         else {
             return Err(Reason::InitiatorLost);
         };
-        let reports = Reports::read(self.id, roster, shape, &probes.seed, list, memo)?;
-        if self.commits.keys().copied().chain(self.seat()).any(|seat| !reports.lists(seat)) {
+        let reports =
+            Reports::read(self.id, roster, shape, &probes.seed, list, &self.commits, verifier)?;
+        if self.seat().is_some_and(|seat| !reports.lists(seat)) {
             self.doubt.get_or_insert(Reason::CommitmentsIncomplete);
         }
+        self.presence.unchecked |= self.commits.unchecked.iter().any(|&seat| !reports.lists(seat));
+        self.completed = reports.are_complete().then_some(now);
         self.reports = Some(reports);
         Ok(())
     }

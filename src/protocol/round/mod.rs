@@ -4,31 +4,38 @@
 //! node's own frames as it sees any other. So the verdict depends only on the frames accepted and
 //! their times, and the initiator is held to the rules that everyone else checks.
 
+mod accept;
 mod closing;
+mod commits;
 pub(super) mod list;
 mod outcome;
+mod presence;
 mod probes;
+mod readings;
 pub(super) mod reports;
 mod roster;
+mod tokens;
 #[cfg(test)]
 mod vectors;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
+use self::commits::Commits;
 use self::list::Assembly;
+use self::presence::Presence;
 use self::probes::Probes;
+pub(super) use self::readings::LOUDER_COPY_DB;
 use self::reports::{Reports, Shape};
 use self::roster::Roster;
-use super::verifier::Verifier;
-use super::wire::{
-    Bits, Body, Call, Called, Digest, Ending, Hello, List, Request, RoundId, Seat, Stage,
-};
+use self::tokens::Tokens;
+use super::bystander::ABSENT_GAP;
+use super::wire::{Bits, Called, Ending, List, Parameters, Request, RoundId, Seat};
 use super::{Dropped, Id, Payload, Settings, Time};
-use crate::classify::{Dbm, Reason};
+use crate::classify::Reason;
 
-/// The fewest identities that give everyone a signalprint of four receivers.
-pub const MIN_IDENTITIES: usize = 4;
+/// The fewest identities in a round. With so few, only pins or antennas can give a verdict.
+pub const MIN_IDENTITIES: usize = 2;
 
 /// The node that follows a round.
 #[derive(Clone, Copy, Debug)]
@@ -68,8 +75,7 @@ pub struct Round {
     /// The OPENs heard in the latest draw.
     pub openings: BTreeMap<Seat, Payload>,
     pub probes: Option<Probes>,
-    /// The COMMITs heard before their list closed.
-    pub commits: BTreeMap<Seat, Payload>,
+    pub commits: Commits,
     pub reports: Option<Reports>,
 
     viewpoint: Viewpoint,
@@ -77,18 +83,27 @@ pub struct Round {
     lists: [Assembly; 3],
     /// The highest sequence number of an ACK or CALL.
     sequence: u32,
+    /// The first sequence number that we heard, and how many we have heard.
+    sequences_heard: (u32, u32),
+    /// Those named in the latest CALL.
+    called: Vec<Called>,
+    /// The chain of TRANSMIT tokens, until the probes take it over.
+    tokens: Tokens,
     /// The latest draw, and whose values it was said to take before we opened ours.
     draw: Option<(u8, Bits)>,
     /// If we lead: for each identity, how many of its OPEN and COMMIT had to be relayed to us.
     relayed: BTreeMap<Seat, usize>,
-    /// Nodes off the roster that said so.
-    absent: BTreeSet<Id>,
+    presence: Presence,
+    /// If we lead: the neighbours that refused our parameters, and their own.
+    refusals: BTreeMap<Id, Parameters>,
     /// A reason to withhold our verdict that is no reason to spoil the others' by leaving.
     doubt: Option<Reason>,
 
     started: Time,
     probes_started: Option<Time>,
     probes_ended: Option<Time>,
+    /// When the last report arrived.
+    completed: Option<Time>,
     /// The last sign of the initiator that no one else could have replayed.
     last_sign: Time,
     /// When the step that we are waiting for must have come, whatever the initiator sends.
@@ -102,24 +117,29 @@ impl Round {
         let weak = !settings.accepts(request.parameters);
         Self {
             id: request.round(),
+            tokens: Tokens::new(&request),
             request,
             hellos: BTreeMap::new(),
             roster: None,
             openings: BTreeMap::new(),
             probes: None,
-            commits: BTreeMap::new(),
+            commits: Commits::default(),
             reports: None,
             viewpoint,
             settings: settings.clone(),
             lists: Default::default(),
             sequence: 0,
+            sequences_heard: (0, 0),
+            called: Vec::new(),
             draw: None,
             relayed: BTreeMap::new(),
-            absent: BTreeSet::new(),
+            presence: Presence::default(),
+            refusals: BTreeMap::new(),
             doubt: None,
             started: now,
             probes_started: None,
             probes_ended: None,
+            completed: None,
             last_sign: now,
             step_due: now + settings.join_timeout() + settings.stall_timeout(),
             ended: weak.then_some((now, Some(Reason::WeakParameters))),
@@ -133,6 +153,20 @@ impl Round {
     /// Whether identities may still join, and another round may still take this one's place.
     pub fn is_gathering(&self) -> bool {
         !self.lists.iter().any(Assembly::has_begun) && self.ended.is_none()
+    }
+
+    /// How many are on the roster, or have asked to be.
+    pub fn identities(&self) -> usize {
+        self.roster.as_ref().map_or(self.hellos.len(), |roster| roster.members().len())
+    }
+
+    /// Whether a slot may be called at any moment.
+    pub fn is_probing(&self) -> bool {
+        let running = |probes: &Probes| {
+            // The initiator knows that it has yet to call the first.
+            !probes.are_over() && (probes.open_turn().is_some() || !self.is_ours())
+        };
+        !self.is_measured() && !self.has_ended() && self.probes.as_ref().is_some_and(running)
     }
 
     /// The latest draw that has been called.
@@ -170,7 +204,19 @@ impl Round {
 
     /// When the round is given up, unless it moves on.
     pub fn timeout(&self) -> Time {
-        self.step_due.min(self.last_sign + self.settings.stall_timeout())
+        // An initiator that we barely hear will not get us through the round, and others may want us.
+        let (first, heard) = self.sequences_heard;
+        let faint = !self.is_ours() && (heard < 3 || heard < (self.sequence - first) / 3);
+        let patience =
+            self.settings.stall_timeout() / if faint && !self.is_probing() { 4 } else { 1 };
+        self.step_due.min(self.last_sign + patience)
+    }
+
+    /// When a neighbour that hears our probes has had two chances to say ABSENT. A round that is
+    /// over sooner waits for this, or a very quick one could be whispered to us unnoticed.
+    pub fn warnings_due(&self) -> Time {
+        let probed = self.seat().is_some() && !self.is_ours() && self.failure().is_none();
+        self.started + if probed { ABSENT_GAP * 2 } else { Duration::ZERO }
     }
 
     pub fn handle_timeout(&mut self, now: Time) {
@@ -184,240 +230,6 @@ impl Round {
     /// Once the commitments have closed, the reports in hand decide; before that, `reason` does.
     fn end(&mut self, now: Time, reason: Reason) {
         self.ended.get_or_insert((now, self.reports.is_none().then_some(reason)));
-    }
-
-    /// Takes a message of this round. One that is dropped changes nothing.
-    pub fn handle(
-        &mut self,
-        now: Time,
-        body: &Body<'_>,
-        frame: &Payload,
-        rssi: Option<Dbm>,
-        verifier: &mut Verifier,
-    ) -> Result<(), Dropped> {
-        match self.accept(now, body, frame, rssi, verifier) {
-            Ok(()) => {}
-            Err(Refusal::Abort(reason)) => self.abort(now, reason),
-            Err(Refusal::Drop(dropped)) => return Err(dropped),
-        }
-        Ok(())
-    }
-
-    fn accept(
-        &mut self,
-        now: Time,
-        body: &Body<'_>,
-        frame: &Payload,
-        rssi: Option<Dbm>,
-        verifier: &mut Verifier,
-    ) -> Result<(), Refusal> {
-        let initiator = self.request.initiator;
-        match body {
-            Body::Hello(hello) => self.hello(now, hello, frame, verifier)?,
-            Body::Ack { sequence, .. } => self.sequenced(now, *sequence, frame, verifier)?,
-            Body::List(piece) => {
-                if self.list(piece.list).holds(piece, frame) {
-                    return Err(Dropped::Duplicate.into());
-                }
-                verifier.check(now, &initiator, frame)?;
-                self.list_piece(now, piece, frame, &verifier.memo)?;
-            }
-            Body::Call(call) => {
-                self.sequenced(now, call.sequence, frame, verifier)?;
-                self.call(now, call)?;
-            }
-            Body::Open { seat, draw, value } => self.opening(*seat, *draw, *value, frame)?,
-            Body::Need { seat, .. } => verifier.check(now, &self.author(*seat)?, frame)?,
-            Body::Transmit { turn, token } | Body::Probe { turn, token, .. }
-                if self.probes.is_none() =>
-            {
-                return Err(probes::premature(now, &self.request, *turn, *token, verifier));
-            }
-            Body::Transmit { turn, token } => {
-                self.running_probes()?.transmit(now, *turn, *token, verifier)?;
-                self.probes_went_on(now);
-            }
-            Body::Probe { turn, token, proof } => {
-                self.running_probes()?.probe(now, *turn, [*token, *proof], rssi, verifier)?;
-                self.probes_went_on(now);
-            }
-            Body::Commit { seat, seed, pieces } => {
-                self.expect_commit(*seat, seed, pieces.len())?;
-                verifier.check(now, &self.author(*seat)?, frame)?;
-                self.commits.insert(*seat, frame.clone());
-            }
-            Body::Report(piece) => {
-                let author = self.author(piece.seat)?;
-                self.reports.as_mut().ok_or(Dropped::Unexpected)?.add(&author, piece, frame)?;
-                self.last_sign = self.last_sign.max(now);
-            }
-            Body::End(ending) => {
-                verifier.check(now, &initiator, frame)?;
-                self.end(now, ending.reason());
-            }
-            Body::Absent { id } => {
-                self.expect_absent(id)?;
-                verifier.check(now, id, frame)?;
-                self.absent.insert(*id);
-            }
-            Body::Request(_) => return Err(Dropped::Duplicate.into()),
-            Body::Ping { .. } | Body::Pong { .. } => return Err(Dropped::Unexpected.into()),
-        }
-        Ok(())
-    }
-
-    fn author(&self, seat: Seat) -> Result<Id, Dropped> {
-        self.roster
-            .as_ref()
-            .and_then(|roster| roster.get(seat))
-            .map(|member| member.id)
-            .ok_or(Dropped::Unexpected)
-    }
-
-    fn hello(
-        &mut self,
-        now: Time,
-        hello: &Hello,
-        frame: &Payload,
-        verifier: &mut Verifier,
-    ) -> Result<(), Refusal> {
-        if self.hellos.contains_key(&hello.id) {
-            return Err(Dropped::Duplicate.into());
-        }
-        if !self.is_gathering() {
-            return Err(Dropped::Unexpected.into());
-        }
-        verifier.check(now, &hello.id, frame)?;
-        if self.hellos.len() >= self.settings.max_identities.into() {
-            return Err(Reason::TooManyIdentities.into());
-        }
-        self.hellos.insert(hello.id, frame.clone());
-        Ok(())
-    }
-
-    fn sequenced(
-        &mut self,
-        now: Time,
-        sequence: u32,
-        frame: &Payload,
-        verifier: &mut Verifier,
-    ) -> Result<(), Dropped> {
-        if sequence <= self.sequence {
-            return Err(Dropped::Duplicate);
-        }
-        verifier.check(now, &self.request.initiator, frame)?;
-        self.sequence = sequence;
-        self.last_sign = self.last_sign.max(now);
-        Ok(())
-    }
-
-    fn call(&mut self, now: Time, call: &Call) -> Result<(), Reason> {
-        // From another initiator this could be a lie, to excuse never calling those identities.
-        if self.is_ours() && matches!(call.stage, Stage::Open { draw: 1, .. } | Stage::Commit) {
-            for called in
-                call.called.iter().filter(|called| called.unanswered == Called::RELAY_AFTER)
-            {
-                *self.relayed.entry(called.seat).or_default() += 1;
-            }
-        }
-        match &call.stage {
-            Stage::Open { .. } if self.probes.is_some() => {}
-            Stage::Open { draw, among } => match &self.draw {
-                Some((latest, said)) if draw < latest || (draw == latest && among != said) => {
-                    return Err(Reason::Equivocation);
-                }
-                Some((latest, _)) if draw == latest => {}
-                _ => {
-                    self.draw = Some((*draw, among.clone()));
-                    self.openings.clear();
-                    self.stepped(now);
-                }
-            },
-            Stage::Commit | Stage::Reveal | Stage::Settle => self.end_probes(now)?,
-            Stage::Pace | Stage::Ready => {}
-        }
-        Ok(())
-    }
-
-    fn opening(
-        &mut self,
-        seat: Seat,
-        draw: u8,
-        value: Digest,
-        frame: &Payload,
-    ) -> Result<(), Dropped> {
-        let current = self
-            .draw
-            .as_ref()
-            .is_some_and(|(latest, among)| draw == *latest && among.contains(seat.index()));
-        let roster = self
-            .roster
-            .as_ref()
-            .filter(|_| current && self.probes.is_none())
-            .ok_or(Dropped::Unexpected)?;
-        if self.openings.contains_key(&seat) {
-            return Err(Dropped::Duplicate);
-        }
-        if !roster.opens(seat, draw, value) {
-            return Err(Dropped::NotAuthentic);
-        }
-        self.openings.insert(seat, frame.clone());
-        Ok(())
-    }
-
-    fn running_probes(&mut self) -> Result<&mut Probes, Dropped> {
-        match self.probes_ended {
-            None => self.probes.as_mut().ok_or(Dropped::Unexpected),
-            Some(_) => Err(Dropped::Late),
-        }
-    }
-
-    fn probes_went_on(&mut self, now: Time) {
-        self.probes_started.get_or_insert(now);
-        self.stepped(now);
-    }
-
-    fn end_probes(&mut self, now: Time) -> Result<(), Reason> {
-        if self.probes_ended.is_none() {
-            // Without the schedule we measured nothing, and it is too late to ask for it.
-            let probes = self.probes.as_ref().ok_or(Reason::InitiatorLost)?;
-            // By leaving we count as missing at every node, whoever claims to have heard us.
-            if self.seat().is_some_and(|seat| probes.mostly_missed(seat)) {
-                return Err(Reason::BadSchedule);
-            }
-            if probes.lacked_rssi(self.seat()) {
-                self.doubt.get_or_insert(Reason::RssiAbsent);
-            }
-            self.probes_ended = Some(now);
-            self.stepped(now);
-        }
-        Ok(())
-    }
-
-    fn expect_commit(&self, seat: Seat, seed: &Digest, pieces: usize) -> Result<(), Dropped> {
-        if self.commits.contains_key(&seat) {
-            return Err(Dropped::Duplicate);
-        }
-        let scheduled = self
-            .probes
-            .as_ref()
-            .is_some_and(|p| p.seed == *seed && p.schedule.order().contains(&seat));
-        let fits = self.shape().is_some_and(|shape| shape.pieces() == pieces);
-        (scheduled && fits && !self.list(List::Commitments).has_begun())
-            .then_some(())
-            .ok_or(Dropped::Unexpected)
-    }
-
-    fn expect_absent(&self, id: &Id) -> Result<(), Dropped> {
-        // One more than the limit already withholds the verdict.
-        if self.absent.contains(id)
-            || self.absent.len() > self.settings.max_missing_neighbours.into()
-        {
-            return Err(Dropped::Duplicate);
-        }
-        let off_the_roster =
-            self.roster.as_ref().is_some_and(|roster| roster.seat_of(id).is_none());
-        off_the_roster.then_some(()).ok_or(Dropped::Unexpected)
     }
 
     /// The round has moved on. The next step may take as long as every report would at 1 Mb/s,

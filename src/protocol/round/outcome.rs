@@ -4,12 +4,16 @@ use super::reports::Reports;
 use super::roster::Roster;
 use super::{Round, Viewpoint};
 use crate::classify::{Dbm, Observations, Reason, Rejection, Timing};
-use crate::protocol::wire::{Hello, Seat};
-use crate::protocol::{Evidence, Measurement, Member, Phase, Progress, Time};
+use crate::protocol::settings::shortfalls;
+use crate::protocol::verifier::Verifier;
+use crate::protocol::wire::{Body, Hello, Message, Seat, VOID};
+use crate::protocol::{
+    Absence, Evidence, Id, Measurement, Member, Mismatch, Missing, Phase, Progress, Time,
+};
 
 impl Round {
     pub fn progress(&self) -> Progress {
-        let seats = self.roster.as_ref().map_or(self.hellos.len(), |roster| roster.members().len());
+        let seats = self.identities();
         let turn = self
             .probes
             .as_ref()
@@ -26,29 +30,35 @@ impl Round {
     /// What a member has to report, once the probes are over.
     pub fn measurement(&self) -> Option<Measurement> {
         let Viewpoint::Member(observer) = self.viewpoint else { return None };
-        let mut values = self.probes.as_ref().filter(|_| self.is_measured())?.measured();
-        let probes = self.request.parameters.probes.into();
-        let members = self.roster.as_ref()?.members().iter();
+        let probes = self.probes.as_ref().filter(|_| self.is_measured())?;
+        let values = |seat| probes.numbers(seat).map(|probe| probes.readings.rssi(probe)).collect();
+        let members = (0..).map(Seat).zip(self.roster.as_ref()?.members());
         Some(Measurement {
             observer,
-            heard: members.map(|m| (m.id, values.by_ref().take(probes).collect())).collect(),
+            heard: members.map(|(seat, m)| (m.id, values(seat))).collect(),
         })
     }
 
-    /// Whether nothing more can change the evidence. The initiator's round, and so its timing,
-    /// lasts until it has served everyone.
+    /// Whether nothing but an ABSENT can change the evidence. The initiator's round, and so its
+    /// timing, lasts until it has served everyone.
     pub fn is_decided(&self) -> bool {
-        self.has_ended()
-            || (!self.is_ours() && self.reports.as_ref().is_some_and(Reports::are_complete))
+        self.has_ended() || (!self.is_ours() && self.completed.is_some())
     }
 
-    /// Why there is no matrix to classify.
+    /// Why there is no matrix to classify. If the round broke off after someone was left off a
+    /// list, that is the likelier cause.
     pub fn failure(&self) -> Option<Reason> {
         let broke_off = self.ended.and_then(|(_, reason)| reason);
-        self.doubt.or(broke_off)
+        let failure = self.doubt.or(broke_off)?;
+        Some(match failure {
+            _ if self.off_roster().next().is_some() => Reason::RosterIncomplete,
+            Reason::TooFewNeighbours if !self.refusals.is_empty() => Reason::ParametersRefused,
+            _ => failure,
+        })
     }
 
-    pub fn evidence(&self, now: Time) -> Evidence {
+    pub fn evidence(&mut self, now: Time, verifier: &mut Verifier) -> Evidence {
+        self.presence.catch_up(verifier);
         let me = match self.viewpoint {
             Viewpoint::Member(me) | Viewpoint::Listener(Some(me)) => me.to_string(),
             Viewpoint::Listener(None) => "listener".to_owned(),
@@ -59,6 +69,7 @@ impl Round {
             }
             (failure, ..) => Err(failure.unwrap_or(Reason::InitiatorLost)),
         };
+        let end = self.completed.filter(|_| !self.is_ours()).or(self.ended.map(|(at, _)| at));
         Evidence {
             round: self.id.to_string(),
             me,
@@ -66,59 +77,132 @@ impl Round {
             members: self.others(),
             observations,
             max_missed: self.settings.max_missed.into(),
-            absent: self.absent.len(),
+            missing: self.missing(),
+            unchecked: self.presence.unchecked,
             max_missing: self.settings.max_missing_neighbours.into(),
-            timing: self.timing(self.ended.map_or(now, |(at, _)| at)),
+            mismatches: self.mismatches(),
+            deadline_ms: self.request.parameters.deadline_ms,
+            timing: self.timing(end.unwrap_or(now)),
         }
     }
 
+    fn is_off_roster(&self, id: &Id) -> bool {
+        self.roster.as_ref().is_some_and(|roster| roster.seat_of(id).is_none())
+    }
+
+    fn off_roster(&self) -> impl Iterator<Item = &Id> {
+        self.hellos.keys().filter(|id| self.is_off_roster(id))
+    }
+
+    fn missing(&self) -> Vec<Missing> {
+        let unlisted = self.commits.iter().filter_map(|(seat, _)| {
+            let (roster, reports) = (self.roster.as_ref()?, self.reports.as_ref()?);
+            let listed = reports.lists(seat) || reports.refuses(seat) || Some(seat) == self.seat();
+            roster.get(seat).filter(|_| !listed).map(|member| &member.id)
+        });
+        let absent = self.presence.absent();
+        let absent = absent.filter(|id| self.is_off_roster(id) && !self.hellos.contains_key(id));
+        (self.off_roster().map(|id| (id, Absence::OffRoster)))
+            .chain(unlisted.map(|id| (id, Absence::OffCommitments)))
+            .chain(absent.map(|id| (id, Absence::SaidAbsent)))
+            .map(|(id, why)| Missing { id: id.to_string(), why, heard: self.presence.heard(id) })
+            .collect()
+    }
+
+    fn mismatches(&self) -> Vec<Mismatch> {
+        let ours = (&self.request.initiator, &self.settings.parameters());
+        let mut mismatches = Vec::new();
+        for (id, limits) in
+            self.refusals.iter().chain([ours].into_iter().filter(|_| !self.is_ours()))
+        {
+            let each = shortfalls(self.request.parameters, *limits);
+            mismatches.extend(each.map(|(setting, offered, limit)| Mismatch {
+                id: id.to_string(),
+                setting,
+                offered,
+                limit,
+            }));
+        }
+        mismatches
+    }
+
     fn others(&self) -> Vec<Member> {
-        let (Some(roster), own) = (&self.roster, self.seat()) else { return Vec::new() };
-        let fault = |seat| {
-            if !self.probes.as_ref()?.schedule.order().contains(&seat) {
-                return Some(Rejection::Late);
-            }
-            self.reports.as_ref()?.frames_of(seat).contains(&None).then_some(Rejection::BadReport)
-        };
-        let overheard = |seat, id| {
-            let messages =
-                [self.hellos.get(&id), self.openings.get(&seat), self.commits.get(&seat)];
-            let relayed = self.relayed.get(&seat).copied().unwrap_or(0);
-            messages.iter().flatten().count().saturating_sub(relayed)
-        };
-        let others = (0..).map(Seat).zip(roster.members()).filter(|(seat, _)| Some(*seat) != own);
-        let member = |(seat, hello): (Seat, &Hello)| Member {
+        let is_other = |id: &Id| !matches!(self.viewpoint, Viewpoint::Member(me) if me == *id);
+        let named = |hello: &Hello| Member {
             id: hello.id.to_string(),
             label: hello.label.as_str().to_owned(),
             address: hello.address.map(|address| address.to_string()),
-            in_range: overheard(seat, hello.id) >= 2,
-            fault: fault(seat),
+            heard: self.presence.heard(&hello.id),
+            ..Member::default()
         };
-        others.map(member).collect()
+        let Some(roster) = &self.roster else {
+            let asked = self.hellos.values().filter_map(|frame| match Message::parse(frame) {
+                Ok(Message { body: Body::Hello(hello), .. }) if is_other(&hello.id) => {
+                    Some(named(&hello))
+                }
+                _ => None,
+            });
+            return asked.collect();
+        };
+        let others = (0..).map(Seat).zip(roster.members()).filter(|(_, m)| is_other(&m.id));
+        others.map(|(seat, hello)| self.seated(seat, &hello.id, named(hello))).collect()
     }
 
+    /// Adds what a member did once it had a seat.
+    fn seated(&self, seat: Seat, id: &Id, mut member: Member) -> Member {
+        let messages = [self.hellos.get(id), self.openings.get(&seat), self.commits.get(seat)];
+        let relayed = self.relayed.get(&seat).copied().unwrap_or(0);
+        member.in_range = messages.iter().flatten().count().saturating_sub(relayed) >= 2;
+        let Some(probes) = &self.probes else { return member };
+        let incomplete = |reports: &Reports| reports.frames_of(seat).contains(&None);
+        member.fault = if probes.schedule.order().contains(&seat) {
+            self.reports.as_ref().is_some_and(incomplete).then_some(Rejection::BadReport)
+        } else {
+            Some(Rejection::Late)
+        };
+        let kept = || probes.numbers(seat).map(|probe| probes.readings.kept(probe));
+        member.probe_times = kept().map(|copy| Some(copy?.at)).collect();
+        member.rates = kept().flatten().map(|copy| copy.signal.rate).collect();
+        member.rates.sort();
+        member.rates.dedup();
+        member
+    }
+
+    /// The members' columns come first, then ours if we only listened, and then our antennas'.
     fn matrix(&self, me: &str, roster: &Roster, reports: &Reports) -> Option<Observations> {
+        let (readings, shape) = (&self.probes.as_ref()?.readings, self.shape()?);
         let names: Vec<String> =
             roster.members().iter().map(|member| member.id.to_string()).collect();
         let own = self.seat().map_or(names.len(), Seat::index);
         let mut observers = names.clone();
         observers.resize(observers.len().max(own + 1), me.to_owned());
+        let (radios, antennas) =
+            (observers.len(), readings.antennas(self.request.parameters.deadline()));
+        observers.extend((0..antennas.len()).map(|antenna| format!("{me}#{antenna}")));
         let columns: Vec<_> =
             (0..names.len()).map(|seat| reports.whole(Seat(seat as u16))).collect();
         let (probes, per_piece) =
-            (usize::from(self.request.parameters.probes), self.shape()?.piece_values());
+            (usize::from(self.request.parameters.probes), shape.piece_values());
 
         let mut row = vec![None; observers.len()];
         let mut matrix = Observations::new(observers).ok()?;
-        for (number, measured) in self.probes.as_ref()?.measured().enumerate() {
+        for number in 0..shape.values {
             let (piece, offset, transmitter) =
                 (number / per_piece, number % per_piece, number / probes);
-            for (cell, column) in row.iter_mut().zip(&columns) {
-                *cell = column
-                    .as_ref()
-                    .and_then(|pieces| Dbm::from_whole(pieces[piece][offset].cast_signed()));
+            for (observer, column) in columns.iter().enumerate() {
+                let value = column.as_ref().map_or(0, |pieces| pieces[piece][offset]);
+                row[observer] = Dbm::from_whole(value.cast_signed());
+                if value == VOID && observer != transmitter {
+                    matrix.void(&names[transmitter], observer);
+                }
             }
-            row[own] = measured;
+            row[own] = readings.rssi(number);
+            if readings.is_void(number) {
+                matrix.void(&names[transmitter], own);
+            }
+            for (cell, antenna) in row[radios..].iter_mut().zip(&antennas) {
+                *cell = antenna[number];
+            }
             // No radio hears itself, whatever it reports.
             row[transmitter] = None;
             matrix.push_probe(&names[transmitter], &row).ok()?;

@@ -1,97 +1,70 @@
 //! Phase II as every node follows it: which turn is open, whether the initiator keeps to the order
-//! and the pace, and how strong each probe was.
+//! and the pace, and which frames are authentic probes.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use super::Refusal;
+use super::readings::{Arrival, Readings};
 use super::roster::{Roster, Seed};
-use crate::classify::{Dbm, Reason};
+use super::tokens::Tokens;
+use crate::classify::Reason;
 use crate::protocol::chain::{Checkpoint, Link, Purpose};
 use crate::protocol::verifier::Verifier;
-use crate::protocol::wire::{
-    Digest, MAX_IDENTITIES, Parameters, Request, RoundId, Seat, Slot, Token, Turn,
-};
-use crate::protocol::{Dropped, Schedule, Settings, Time};
+use crate::protocol::wire::{Digest, Parameters, Request, Seat, Slot, Token, Turn};
+use crate::protocol::{Dropped, Schedule, Settings, Signal, Time};
 
 /// No slot is quicker: two frames and their gaps take longer at any 802.11 rate.
 const QUICKEST_SLOT: Duration = Duration::from_micros(100);
 /// Slots by which a turn may be ahead of even that pace, since timestamps are coarse.
 const SLOTS_OF_GRACE: u32 = 8;
 
-fn transmit_anchor(request: &Request) -> Checkpoint<16> {
-    Checkpoint::new(
-        Link::new(Purpose::Transmit, &request.nonce, &request.initiator),
-        request.anchor,
-    )
-}
-
-/// What to make of a turn that is called before we know the schedule. If it is the initiator's,
-/// the probes are going by unmeasured, and could be played to us later at any power.
-pub(super) fn premature(
-    now: Time,
-    request: &Request,
-    turn: Turn,
-    token: Token,
-    verifier: &mut Verifier,
-) -> Refusal {
-    let position = request.parameters.position(turn.slot.0, turn.attempt);
-    if turn.slot.0 >= MAX_IDENTITIES * u16::from(request.parameters.probes) {
-        return Dropped::Unexpected.into();
-    }
-    match verifier
-        .allow_walk(now, position)
-        .map(|()| transmit_anchor(request).advanced(position, token))
-    {
-        Ok(Some(_)) => Reason::BadSchedule.into(),
-        Ok(None) => Dropped::NotAuthentic.into(),
-        Err(dropped) => dropped.into(),
-    }
-}
-
 #[derive(Debug)]
 pub struct Probes {
     pub seed: Digest,
     pub schedule: Schedule,
+    pub readings: Readings,
     parameters: Parameters,
     pace_slack: Duration,
-    louder_copy_db: u8,
-    transmits: Checkpoint<16>,
+    tokens: Tokens,
     proofs: Vec<Checkpoint<16>>,
+    own: Option<Seat>,
+    /// Our own slots that we heard called.
+    own_calls: Vec<Slot>,
     /// The latest turn, which closes all before it.
     open: Option<Turn>,
     /// When that turn was first seen, or else when the schedule became known.
     opened: Time,
     /// How far the initiator is behind the slowest pace allowed.
     lag: Duration,
-    /// By seat and then probe: whether it was heard, and if so, how strongly.
-    heard: Vec<Option<Option<Dbm>>>,
 }
 
 impl Probes {
     pub fn new(
         now: Time,
-        round: RoundId,
-        request: &Request,
-        roster: &Roster,
+        (request, tokens): (&Request, Tokens),
+        (roster, own): (&Roster, Option<Seat>),
         seed: &Seed,
         settings: &Settings,
     ) -> Self {
+        let (round, parameters) = (request.round(), request.parameters);
         let proofs = roster.members().iter().map(|member| {
             Checkpoint::new(Link::new(Purpose::Probe, &round.0, &member.id), member.probe_anchor)
         });
-
+        let probes = roster.members().len() * usize::from(parameters.probes);
         Self {
             seed: seed.value,
-            schedule: Schedule::new(&seed.value, &seed.seats, request.parameters.probes),
-            parameters: request.parameters,
+            schedule: Schedule::new(&seed.value, &seed.seats, parameters.probes),
+            readings: Readings::new(probes, settings.louder_copy_db),
+            parameters,
             pace_slack: Duration::from_millis(settings.pace_slack_ms.into()),
-            louder_copy_db: settings.louder_copy_db,
-            transmits: transmit_anchor(request),
+            tokens,
             proofs: proofs.collect(),
+            own,
+            own_calls: Vec::new(),
             open: None,
             opened: now,
             lag: Duration::ZERO,
-            heard: vec![None; roster.members().len() * usize::from(request.parameters.probes)],
         }
     }
 
@@ -99,35 +72,49 @@ impl Probes {
         self.open
     }
 
-    /// Whether another slot may be called at any moment.
-    pub fn are_running(&self, now: Time) -> bool {
-        let more = |turn: Turn| usize::from(turn.slot.0) + 1 < self.schedule.order().len();
-        self.open.is_some_and(more) && now < self.opened + self.parameters.deadline() * 2
+    /// Whether the last slot has been answered.
+    pub fn are_over(&self) -> bool {
+        self.is_answered(Slot(self.schedule.order().len().saturating_sub(1) as u16))
     }
 
     pub fn is_answered(&self, slot: Slot) -> bool {
-        self.schedule
-            .get(slot)
-            .is_some_and(|(seat, probe)| self.heard[self.cell(seat, probe)].is_some())
+        let answered = |(seat, probe)| self.readings.came_in_time(self.number(seat, probe));
+        self.schedule.get(slot).is_some_and(answered)
     }
 
-    /// Whether this identity answered fewer than half of its slots.
-    pub fn mostly_missed(&self, seat: Seat) -> bool {
-        let slots = &self.heard[self.cell(seat, 0)..][..self.parameters.probes.into()];
-        2 * slots.iter().flatten().count() < slots.len()
+    /// The numbers that an identity's probes have in [`Probes::readings`].
+    pub fn numbers(&self, seat: Seat) -> Range<usize> {
+        self.number(seat, 0)..self.number(seat, self.parameters.probes.into())
     }
 
-    /// What was heard, by seat and then probe.
-    pub fn measured(&self) -> impl Iterator<Item = Option<Dbm>> {
-        self.heard.iter().map(|heard| heard.flatten())
+    /// How many of an identity's probes we heard in time.
+    pub fn answers(&self, seat: Seat) -> usize {
+        self.numbers(seat).filter(|&probe| self.readings.came_in_time(probe)).count()
     }
 
-    /// Whether others' probes arrived, and none of them with a signal strength.
-    pub fn lacked_rssi(&self, own: Option<Seat>) -> bool {
-        let by_seat = self.heard.chunks(self.parameters.probes.into()).enumerate();
-        let mut others = by_seat.filter(|(seat, _)| Some(*seat) != own.map(Seat::index));
-        others.any(|(_, heard)| heard.contains(&Some(None)))
-            && self.measured().all(|rssi| rssi.is_none())
+    fn mostly_answered(&self, seat: Seat) -> bool {
+        2 * self.answers(seat) >= self.parameters.probes.into()
+    }
+
+    /// Why we answered fewer than half of our own slots, if we did.
+    pub fn own_failure(&self) -> Option<Reason> {
+        let called = 2 * self.own_calls.len() >= self.parameters.probes.into();
+        let reason = if called { Reason::ProbesLate } else { Reason::BadSchedule };
+        self.own.filter(|&own| !self.mostly_answered(own)).map(|_| reason)
+    }
+
+    /// Why others' probes arrived and yet gave nothing to judge, if so.
+    pub fn unusable(&self) -> Option<Reason> {
+        let others = || (0..self.proofs.len() as u16).map(Seat).filter(|&s| Some(s) != self.own);
+        let probes = || others().flat_map(|seat| self.numbers(seat));
+        let count = |test: fn(&Readings, usize) -> bool| {
+            probes().filter(|&probe| test(&self.readings, probe)).count()
+        };
+        let in_time = count(Readings::came_in_time);
+        if count(Readings::came_late) > in_time && !others().any(|s| self.mostly_answered(s)) {
+            return Some(Reason::ProbesLate);
+        }
+        (in_time > 0 && count(Readings::has_rssi) == 0).then_some(Reason::RssiAbsent)
     }
 
     pub(super) fn transmit(
@@ -140,68 +127,78 @@ impl Probes {
         if self.open == Some(turn) {
             return Err(Dropped::Duplicate.into());
         }
-        let checked = self.authenticate(now, turn, token, verifier)?;
+        let (seat, _) = self.scheduled(turn)?;
+        let checked = self.tokens.check(now, turn, token, verifier)?;
+        if Some(seat) == self.own && self.own_calls.last() != Some(&turn.slot) {
+            self.own_calls.push(turn.slot);
+        }
         Ok(self.open(now, turn, checked)?)
     }
 
+    /// Takes a copy of a probe. Returns whether it was an original.
     pub(super) fn probe(
         &mut self,
         now: Time,
         turn: Turn,
         [token, proof]: [Token; 2],
-        rssi: Option<Dbm>,
+        signal: Signal,
         verifier: &mut Verifier,
-    ) -> Result<(), Refusal> {
-        let (seat, probe) = self.schedule.get(turn.slot).ok_or(Dropped::Unexpected)?;
-        let (cell, position) =
-            (self.cell(seat, probe), self.parameters.position(probe, turn.attempt));
-        let proofs = self.proofs[seat.index()];
-        let prove = || proofs.advanced(position, proof).ok_or(Dropped::NotAuthentic);
-        // However late it comes: those who missed the first copy may not know that it is late.
-        if self.voids(cell, rssi) {
-            self.heard[cell] = prove().map(|_| Some(None))?;
-            return Ok(());
+    ) -> Result<bool, Refusal> {
+        let (seat, probe) = self.scheduled(turn)?;
+        let position = self.parameters.position(probe, turn.attempt);
+        let (proofs, closed) = (self.proofs[seat.index()], Some(turn) < self.open);
+        let proved = proofs.advanced(position, proof);
+        // A copy counts however late it comes: others may not know that its turn has closed.
+        if proved.is_none() && !proofs.agrees(position, proof) {
+            return Err(Dropped::NotAuthentic.into());
         }
-        let (checked, proved) = (self.authenticate(now, turn, token, verifier)?, prove()?);
-        if self.open != Some(turn) {
-            // We missed the TRANSMIT. The pace still limits how late this answer can be.
-            self.open(now, turn, checked)?;
-        } else if self.heard[cell].is_some() {
-            return Err(Dropped::Duplicate.into());
-        } else if now > self.opened + self.parameters.deadline() {
-            return Err(Dropped::Late.into());
+        if !closed {
+            let checked = self.tokens.check(now, turn, token, verifier)?;
+            if self.open != Some(turn) {
+                // We missed the TRANSMIT. The pace still limits how late this answer can be.
+                self.open(now, turn, checked)?;
+            }
         }
-        self.proofs[seat.index()] = proved;
-        self.heard[cell].get_or_insert(rssi);
-        Ok(())
+        let in_time = !closed && now <= self.opened + self.parameters.deadline();
+        let original = in_time && position > proofs.position();
+        self.proofs[seat.index()] = proved.unwrap_or(proofs);
+        // What we hear of our own probes is someone's replay.
+        let signal = if Some(seat) == self.own { Signal::default() } else { signal };
+        let copy = Arrival { at: now, attempt: turn.attempt, signal };
+        let news = self.readings.hear(self.number(seat, probe), copy, original);
+        match news || original || position > proofs.position() {
+            true => Ok(original),
+            false => Err(if in_time { Dropped::Duplicate } else { Dropped::Late }.into()),
+        }
     }
 
-    /// A probe sent quietly and then loudly has a different first copy for near and far observers,
-    /// which forges a signalprint. Those who hear both can refuse to vouch for either.
-    fn voids(&self, cell: usize, copy: Option<Dbm>) -> bool {
-        let excess =
-            self.heard[cell].flatten().zip(copy).map(|(first, copy)| copy.get() - first.get());
-        self.louder_copy_db > 0 && excess.is_some_and(|excess| excess >= self.louder_copy_db.into())
+    /// Takes a copy from a receive-only adapter, which adds readings and never moves the round on.
+    pub(super) fn further_copy(
+        &mut self,
+        now: Time,
+        turn: Turn,
+        [token, proof]: [Token; 2],
+        signal: Signal,
+    ) -> Result<(), Dropped> {
+        let (seat, probe) = self.scheduled(turn)?;
+        let position = self.parameters.position(probe, turn.attempt);
+        if !self.tokens.is_near(turn, token) || !self.proofs[seat.index()].agrees(position, proof) {
+            return Err(Dropped::NotAuthentic);
+        }
+        let copy = Arrival { at: now, attempt: turn.attempt, signal };
+        let news =
+            Some(seat) != self.own && self.readings.hear_further(self.number(seat, probe), copy);
+        news.then_some(()).ok_or(Dropped::Duplicate)
     }
 
-    fn cell(&self, seat: Seat, probe: u16) -> usize {
+    fn number(&self, seat: Seat, probe: u16) -> usize {
         seat.index() * usize::from(self.parameters.probes) + usize::from(probe)
     }
 
-    fn authenticate(
-        &self,
-        now: Time,
-        turn: Turn,
-        token: Token,
-        verifier: &mut Verifier,
-    ) -> Result<Checkpoint<16>, Dropped> {
-        if turn.attempt >= self.parameters.attempts || self.schedule.get(turn.slot).is_none() {
-            return Err(Dropped::Unexpected);
-        }
-        let position = self.parameters.position(turn.slot.0, turn.attempt);
-        let links = position.checked_sub(self.transmits.position()).ok_or(Dropped::Late)?;
-        verifier.allow_walk(now, links)?;
-        self.transmits.advanced(position, token).ok_or(Dropped::NotAuthentic)
+    /// Whose turn this is, and at which of its probes.
+    fn scheduled(&self, turn: Turn) -> Result<(Seat, u16), Dropped> {
+        let possible = turn.attempt < self.parameters.attempts;
+        self.schedule.get(turn.slot).filter(|_| possible).ok_or(Dropped::Unexpected)
     }
 
     /// Moves on to a turn that the initiator is known to have called.
@@ -211,17 +208,17 @@ impl Probes {
         if QUICKEST_SLOT * slots.saturating_sub(SLOTS_OF_GRACE) > elapsed {
             return Err(Reason::BadSchedule);
         }
+        let turns = self.tokens.advance(checked);
         if self.open.is_some() {
             // We can't tell a turn that was skipped from one that we missed, so each one between
             // gets its deadline, and what a timer may overshoot by.
             let turn_takes = self.parameters.deadline() * 9 / 8 + Duration::from_millis(1);
-            let turns = checked.position() - self.transmits.position();
             self.lag = (self.lag + elapsed).saturating_sub(turn_takes * turns);
             if self.lag > self.pace_slack {
                 return Err(Reason::SlowPace);
             }
         }
-        (self.open, self.opened, self.transmits) = (Some(turn), now.max(self.opened), checked);
+        (self.open, self.opened) = (Some(turn), now.max(self.opened));
         Ok(())
     }
 }

@@ -1,8 +1,9 @@
 //! Phase III's reports: how one is cut up and committed to, and which pieces have arrived.
 
+use super::commits::Commits;
 use super::roster::{Roster, messages};
 use crate::classify::Reason;
-use crate::protocol::verifier::Memo;
+use crate::protocol::verifier::Verifier;
 use crate::protocol::wire::{
     Bits, Body, Digest, Message, REPORT_PIECE_VALUES, ReportPiece, RoundId, Seat, hash,
 };
@@ -44,6 +45,8 @@ pub struct Reports {
     commitments: Vec<Option<Digest>>,
     frames: Vec<Option<Payload>>,
     missing: usize,
+    /// Seats whose commitments are on the list, and may have been made after a reveal.
+    refused: Vec<Seat>,
 }
 
 impl Reports {
@@ -54,15 +57,18 @@ impl Reports {
         shape: Shape,
         seed: &Digest,
         list: &[u8],
-        memo: &Memo,
+        overheard: &Commits,
+        verifier: &mut Verifier,
     ) -> Result<Self, Reason> {
         let mut commitments = vec![None; roster.members().len() * shape.pieces()];
+        let mut listed = Vec::new();
         for (body, bytes) in messages(round, list)? {
             let Body::Commit { seat, seed: signed_seed, pieces } = body else {
                 return Err(Reason::BadList);
             };
-            let signed =
-                roster.get(seat).is_some_and(|author| memo.is_signed_by(&author.id, bytes));
+            let checked = overheard.get(seat).is_some_and(|frame| **frame == *bytes);
+            let signed = checked
+                || roster.get(seat).is_some_and(|author| verifier.is_signed_by(&author.id, bytes));
             let first = seat.index() * shape.pieces();
             if !signed
                 || signed_seed != *seed
@@ -72,11 +78,30 @@ impl Reports {
                 return Err(Reason::BadList);
             }
             commitments.splice(first..first + pieces.len(), pieces.into_iter().map(Some));
+            listed.push((seat, bytes));
+        }
+        let first_reveal = overheard.first_reveal(commitments.iter().flatten());
+        listed.retain(|&(seat, bytes)| !overheard.counts(seat, bytes, first_reveal));
+        let refused: Vec<Seat> = listed.into_iter().map(|(seat, _)| seat).collect();
+        for seat in &refused {
+            commitments[seat.index() * shape.pieces()..][..shape.pieces()].fill(None);
         }
         let missing = commitments.iter().flatten().count();
-        Ok(Self { round, shape, frames: vec![None; commitments.len()], commitments, missing })
+        Ok(Self {
+            round,
+            shape,
+            frames: vec![None; commitments.len()],
+            commitments,
+            missing,
+            refused,
+        })
     }
 
+    pub fn refuses(&self, seat: Seat) -> bool {
+        self.refused.contains(&seat)
+    }
+
+    /// Whether this seat has a commitment on the list that counts.
     pub fn lists(&self, seat: Seat) -> bool {
         matches!(self.commitments.get(seat.index() * self.shape.pieces()), Some(Some(_)))
     }
@@ -125,12 +150,10 @@ impl Reports {
         self.frames.chunks(self.shape.pieces()).nth(seat.index()).unwrap_or_default()
     }
 
+    /// The pieces that we don't want to be sent.
     pub fn held(&self) -> Bits {
-        self.frames
-            .iter()
-            .enumerate()
-            .filter_map(|(number, frame)| frame.as_ref().map(|_| number))
-            .collect()
+        let refused = |number: usize| self.refuses(Seat((number / self.shape.pieces()) as u16));
+        (0..self.frames.len()).filter(|&n| self.frames[n].is_some() || refused(n)).collect()
     }
 
     /// The values in each piece of a report, if all of it has arrived.

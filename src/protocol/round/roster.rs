@@ -3,7 +3,6 @@
 use crate::classify::Reason;
 use crate::protocol::Id;
 use crate::protocol::chain::{Checkpoint, Link, Purpose};
-use crate::protocol::verifier::Memo;
 use crate::protocol::wire::{Body, Digest, Hello, Message, RoundId, Seat, entries, hash};
 
 /// Everyone in the round, in the order of their keys.
@@ -34,9 +33,13 @@ pub(super) fn messages(round: RoundId, list: &[u8]) -> Result<Vec<(Body<'_>, &[u
 
 impl Roster {
     /// Checks that each entry is a HELLO-I that its identity signed.
-    pub fn read(round: RoundId, list: &[u8], memo: &Memo) -> Result<Self, Reason> {
+    pub fn read(
+        round: RoundId,
+        list: &[u8],
+        mut is_signed_by: impl FnMut(&Id, &[u8]) -> bool,
+    ) -> Result<Self, Reason> {
         let member = |(body, bytes)| match body {
-            Body::Hello(hello) if memo.is_signed_by(&hello.id, bytes) => Ok(hello),
+            Body::Hello(hello) if is_signed_by(&hello.id, bytes) => Ok(hello),
             _ => Err(Reason::BadList),
         };
         let members =

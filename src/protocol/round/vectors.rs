@@ -48,7 +48,10 @@ fn the_documented_vectors_are_ours() {
         seal(seat, Body::Open { seat: Seat(seat as u16), draw: 1, value: seeds[seat].at(1) })
     });
     let openings = join_entries(&opens);
-    let roster = Roster::read(round, &join_entries(&hellos), &Memo::default()).unwrap();
+    let roster = Roster::read(round, &join_entries(&hellos), |id, hello| {
+        Memo::default().is_signed_by(id, hello)
+    })
+    .unwrap();
     let seed = roster.read_seed(&openings).unwrap();
     let schedule = Schedule::new(&seed.value, &seed.seats, parameters.probes);
     note("seed", &seed.value);

@@ -67,6 +67,7 @@ impl<'a> Reader<'a> {
             13 => Body::Absent { id: Id(self.array()?) },
             14 => Body::Ping { id: Id(self.array()?), sequence: self.u16()? },
             15 => Body::Pong { id: Id(self.array()?), sequence: self.u16()?, label: self.label()? },
+            16 => Body::Refuse { id: Id(self.array()?), limits: self.parameters()? },
             _ => return None,
         };
         self.0.is_empty().then_some(Message { round, body })
@@ -76,12 +77,16 @@ impl<'a> Reader<'a> {
         Some(Request {
             initiator: Id(self.array()?),
             nonce: self.array()?,
-            parameters: Parameters {
-                probes: self.within(1..=MAX_PROBES)?,
-                attempts: self.within(1..=MAX_ATTEMPTS)?,
-                deadline_ms: self.u16().filter(|&deadline| deadline > 0)?,
-            },
+            parameters: self.parameters()?,
             anchor: self.array()?,
+        })
+    }
+
+    fn parameters(&mut self) -> Option<Parameters> {
+        Some(Parameters {
+            probes: self.within(1..=MAX_PROBES)?,
+            attempts: self.within(1..=MAX_ATTEMPTS)?,
+            deadline_ms: self.u16().filter(|&deadline| deadline > 0)?,
         })
     }
 

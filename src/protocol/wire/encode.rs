@@ -4,7 +4,9 @@ use std::net::IpAddr;
 
 use ed25519_dalek::{Signer, SigningKey};
 
-use super::{Body, Call, Message, Parcel, Request, Stage, Turn, VERSION, signed_digest};
+use super::{
+    Body, Call, Message, Parameters, Parcel, Request, Stage, Turn, VERSION, signed_digest,
+};
 use crate::protocol::{Address, Label, Payload};
 
 impl Message<'_> {
@@ -124,15 +126,24 @@ fn body(body: &Body<'_>, out: &mut Vec<u8>) -> u8 {
             label(name, out);
             15
         }
+        Body::Refuse { id, limits } => {
+            out.extend(id.0);
+            parameters(*limits, out);
+            16
+        }
     }
 }
 
 pub(super) fn request(request: &Request, out: &mut Vec<u8>) {
     out.extend(request.initiator.0);
     out.extend(request.nonce);
-    out.extend([request.parameters.probes, request.parameters.attempts]);
-    out.extend(request.parameters.deadline_ms.to_be_bytes());
+    parameters(request.parameters, out);
     out.extend(request.anchor);
+}
+
+fn parameters(parameters: Parameters, out: &mut Vec<u8>) {
+    out.extend([parameters.probes, parameters.attempts]);
+    out.extend(parameters.deadline_ms.to_be_bytes());
 }
 
 fn call(call: &Call, out: &mut Vec<u8>) {

@@ -30,6 +30,8 @@ pub const MAX_CALLED: usize = 16;
 pub const LIST_PIECE_BYTES: usize = 1280;
 pub const MAX_LIST_PIECES: u8 = 160;
 pub const REPORT_PIECE_VALUES: usize = 1344;
+/// A report's value for a probe that was heard and could not be measured.
+pub const VOID: u8 = 1;
 pub(super) const SIGNATURE_BYTES: usize = 64;
 
 /// A BLAKE3 hash.
@@ -100,12 +102,14 @@ pub enum Body<'a> {
     Report(ReportPiece<'a>),
     /// The initiator ends the round.
     End(Ending),
-    /// A node in range says that it hears this round and has no part in it.
+    /// A node in range says that it hears probes of a round in which it has no part.
     Absent { id: Id },
     /// `masond doctor` asks who hears it. The round field is a nonce.
     Ping { id: Id, sequence: u16 },
     /// The answer, with the same nonce and sequence.
     Pong { id: Id, sequence: u16, label: Label },
+    /// A node tells the initiator that its parameters are weaker than these.
+    Refuse { id: Id, limits: Parameters },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -220,7 +224,7 @@ pub struct ReportPiece<'a> {
     pub seat: Seat,
     pub index: u8,
     pub salt: [u8; 16],
-    /// Signed dBm, or 0 for a probe that wasn't heard.
+    /// Signed dBm, 0 for a probe that wasn't heard, or [`VOID`].
     pub values: &'a [u8],
 }
 
@@ -284,6 +288,7 @@ impl Body<'_> {
             Self::Absent { .. } => "ABSENT",
             Self::Ping { .. } => "PING",
             Self::Pong { .. } => "PONG",
+            Self::Refuse { .. } => "REFUSE",
         }
     }
 
