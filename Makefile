@@ -24,8 +24,8 @@ FUZZ_SECONDS = 180
 fuzz:
 	@scripts/need g++ libpcap-dev
 	@command -v cargo-fuzz >/dev/null || { echo "Installing cargo-fuzz" >&2; cargo install cargo-fuzz; }
-	for target in $$(cargo fuzz list); do \
-		cargo fuzz run --sanitizer none "$$target" -- -max_total_time=$(FUZZ_SECONDS) || exit; \
+	for target in $$(cargo fuzz list --fuzz-dir fuzz/.package); do \
+		cargo fuzz run --fuzz-dir fuzz/.package --sanitizer none "$$target" -- -max_total_time=$(FUZZ_SECONDS) || exit; \
 	done
 
 # A Debian package, in target/debian.
