@@ -4,5 +4,6 @@
 mod attendance;
 mod conclude;
 pub mod freshness;
+pub mod pairs;
 
 pub use conclude::conclude;

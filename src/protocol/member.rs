@@ -271,11 +271,14 @@ impl Member {
                 })]
             }
             (Stage::Ready, ..) if round.probes.is_some() && !self.may_probe => {
-                // Asking for the list again shows that we are still here, so the initiator waits.
+                // Asking for a piece again shows that we are still here, so the initiator waits.
                 let answer = if unanswered < SILENT_CALLS_WHILE_STORING {
                     Vec::new()
                 } else {
-                    need(Parcel::List(List::Openings), Bits::default())
+                    need(
+                        Parcel::List(List::Openings),
+                        round.list(List::Openings).held().iter().skip(1).collect(),
+                    )
                 };
                 self.ready_owed = Some((due, seat));
                 answer

@@ -33,4 +33,4 @@ pub use round::list::cut as cut_list;
 pub use schedule::Schedule;
 pub use settings::Settings;
 pub use signal::Signal;
-pub use verifier::Memo;
+pub use verifier::{Memo, sample_check};

@@ -249,7 +249,7 @@ impl Node {
         round.handle(now, body, frame, signal, &mut self.verifier)?;
         if !round.has_ended() {
             member.iter_mut().for_each(|member| member.react(now, body, frame, round));
-            lead.iter_mut().for_each(|lead| lead.react(now, body, round));
+            lead.iter_mut().for_each(|lead| lead.react(now, body, signal, round));
         }
         self.settle(now);
         Ok(())

@@ -52,6 +52,16 @@ impl Memo {
     }
 }
 
+/// Does the work of one signature check. A driver times it for [`Node::checking_in`].
+///
+/// [`Node::checking_in`]: super::Node::checking_in
+pub fn sample_check() {
+    // The base point as the key and as R, and an ordinary scalar: well formed, and so checked in full.
+    let point: [u8; 32] = std::array::from_fn(|i| if i == 0 { 0x58 } else { 0x66 });
+    let message = [point, [0x0b; 32]].concat();
+    std::hint::black_box(Memo::default().is_signed_by(&Id(point), std::hint::black_box(&message)));
+}
+
 /// Who a frame claims to be from. Each has a budget, so that a flood of one kind starves no other.
 #[derive(Clone, Copy, Debug)]
 pub enum Sender {

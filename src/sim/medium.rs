@@ -34,6 +34,11 @@ impl Rate {
         })
     }
 
+    /// The rate as an adapter reports it, in units of 500 kb/s.
+    pub(super) fn code(self) -> u8 {
+        if self == Self::OneMegabit { 2 } else { 12 }
+    }
+
     fn slot(self) -> Duration {
         Duration::from_micros(if self == Self::OneMegabit { 20 } else { 9 })
     }

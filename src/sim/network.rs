@@ -1,7 +1,7 @@
 //! The virtual-time loop that drives state machines over the medium, as the daemon's loop does
 //! over an interface.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use rand_chacha::ChaCha8Rng;
@@ -9,10 +9,13 @@ use rand_chacha::ChaCha8Rng;
 use super::faults::{Faults, Link};
 use super::medium::{Medium, Rate, Traffic, Transmission};
 use crate::classify::Dbm;
-use crate::protocol::{Event, Machine, Payload, Time};
+use crate::protocol::wire::Message;
+use crate::protocol::{Event, Machine, Payload, Signal, Time};
 
 /// Steps at one instant, beyond which a machine must be in a livelock.
 const MAX_STEPS_AT_ONCE: u32 = 1_000_000;
+/// Frames that the kernel keeps for a busy host.
+const RING: usize = 4096;
 
 /// Everything about the radios and their hosts but signal strength.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -20,6 +23,8 @@ pub struct Conditions {
     pub rate: Rate,
     /// From a state machine to the air, and again from the air to a state machine.
     pub host_delay: Duration,
+    /// The time that a host takes to check or make a signature, while frames wait for it.
+    pub signature_cost: Duration,
     pub faults: Faults,
 }
 
@@ -28,6 +33,7 @@ impl Default for Conditions {
         Self {
             rate: Rate::default(),
             host_delay: Duration::from_micros(500),
+            signature_cost: Duration::ZERO,
             faults: Faults::default(),
         }
     }
@@ -44,6 +50,9 @@ pub trait World {
     /// How strongly each radio hears a frame that `station` has sent.
     fn propagate(&mut self, now: Time, station: usize, frame: &Payload) -> Vec<Option<Dbm>>;
 
+    /// Changes what the adapter of `radio` says of a frame from `station`.
+    fn receive(&mut self, _station: usize, _radio: usize, _signal: &mut Signal) {}
+
     /// A station's event, other than a measurement, which is published at once.
     fn event(&mut self, now: Time, station: usize, event: Event);
 
@@ -56,6 +65,17 @@ enum Step {
     Queue(usize, Payload),
     Radio(usize),
     Arrive(Transmission),
+    /// A busy host is done with a frame, and takes the next.
+    Resume(usize),
+}
+
+/// A station's computer.
+#[derive(Default)]
+struct Host {
+    timer: Option<Time>,
+    busy: bool,
+    /// Frames that came while it was busy, with their times.
+    backlog: VecDeque<(Time, Payload, Signal)>,
 }
 
 pub struct Network {
@@ -68,7 +88,7 @@ pub struct Network {
     /// By time, and then in the order planned.
     steps: BTreeMap<(Time, u64), Step>,
     planned: u64,
-    timers: Vec<Option<Time>>,
+    hosts: Vec<Host>,
     traffic: Traffic,
 }
 
@@ -78,7 +98,7 @@ impl Network {
         Self {
             medium: Medium::new(conditions.rate, conditions.faults.topology(radios, &mut rng)),
             links: vec![vec![Link::default(); radios]; radios],
-            timers: vec![None; stations.len()],
+            hosts: stations.iter().map(|_| Host::default()).collect(),
             stations,
             conditions,
             rng,
@@ -127,10 +147,12 @@ impl Network {
     fn take(&mut self, step: Step, world: &mut impl World) {
         let now = self.now;
         match step {
-            Step::Timer(station) if self.timers[station].is_some_and(|due| due <= now) => {
-                self.timers[station] = None;
-                self.stations[station].machine.handle_timeout(now);
-                self.serve(station, world);
+            Step::Timer(station) if self.hosts[station].timer.is_some_and(|due| due <= now) => {
+                self.hosts[station].timer = None;
+                if !self.hosts[station].busy {
+                    self.stations[station].machine.handle_timeout(now);
+                    self.serve(station, world);
+                }
             }
             Step::Timer(_) => {}
             Step::Queue(station, frame) => {
@@ -147,6 +169,15 @@ impl Network {
                 }
             }
             Step::Arrive(transmission) => self.arrive(&transmission, world),
+            Step::Resume(station) => {
+                self.hosts[station].busy = false;
+                self.serve(station, world);
+                while !self.hosts[station].busy
+                    && let Some((at, frame, signal)) = self.hosts[station].backlog.pop_front()
+                {
+                    self.deliver(at, station, &frame, signal, world);
+                }
+            }
         }
     }
 
@@ -170,25 +201,58 @@ impl Network {
             let (sibling, rssi) =
                 (self.stations[station].radio == from, heard[self.stations[station].radio]);
             if sibling || rssi.is_some() {
-                for copy in faults.copies(frame, &mut self.rng) {
-                    if self.stations[station].machine.handle_frame(now, &copy, rssi.into()).is_ok()
-                    {
-                        world.recorded(now, station, &copy, rssi);
-                    }
+                let rate = rssi.map(|_| self.conditions.rate.code());
+                let mut signal = Signal { rssi, rate, ..Signal::default() };
+                if !sibling {
+                    world.receive(*sender, self.stations[station].radio, &mut signal);
                 }
-                self.serve(station, world);
+                for copy in faults.copies(frame, &mut self.rng) {
+                    self.deliver(now, station, &copy, signal, world);
+                }
             }
+        }
+    }
+
+    /// Gives a station a frame that arrived `at` that time, once its host is free.
+    fn deliver(
+        &mut self,
+        at: Time,
+        station: usize,
+        frame: &Payload,
+        signal: Signal,
+        world: &mut impl World,
+    ) {
+        let (host, machine) = (&mut self.hosts[station], &mut self.stations[station].machine);
+        if host.busy {
+            let room = host.backlog.len() < RING;
+            return host.backlog.extend(room.then(|| (at, frame.clone(), signal)));
+        }
+        let before = machine.signatures_checked();
+        if machine.handle_frame(at, frame, signal).is_ok() {
+            world.recorded(at, station, frame, signal.rssi);
+        }
+        let work = self.conditions.signature_cost * (machine.signatures_checked() - before) as u32;
+        if work.is_zero() {
+            self.serve(station, world);
+        } else {
+            host.busy = true;
+            self.plan(Some(self.now + work), Step::Resume(station));
         }
     }
 
     /// Takes a machine's outputs.
     fn serve(&mut self, station: usize, world: &mut impl World) {
-        let now = self.now;
+        let (now, cost) = (self.now, self.conditions.signature_cost);
+        let mut signing = Duration::ZERO;
         loop {
             let machine = &mut self.stations[station].machine;
             if let Some(frame) = machine.poll_transmit(now) {
                 world.recorded(now, station, &frame, None);
-                self.plan(Some(now + self.conditions.host_delay), Step::Queue(station, frame));
+                if !cost.is_zero() && Message::parse(&frame).is_ok_and(|m| m.body.is_signed()) {
+                    signing = cost;
+                }
+                let at = now + signing + self.conditions.host_delay;
+                self.plan(Some(at), Step::Queue(station, frame));
                 continue;
             }
             match machine.poll_event() {
@@ -203,8 +267,8 @@ impl Network {
         }
         // A timer that has moved later is left to fire early, which is harmless and far cheaper.
         let due = self.stations[station].machine.poll_timeout();
-        if due.is_some_and(|due| self.timers[station].is_none_or(|planned| due < planned)) {
-            self.timers[station] = due;
+        if due.is_some_and(|due| self.hosts[station].timer.is_none_or(|planned| due < planned)) {
+            self.hosts[station].timer = due;
             self.plan(due, Step::Timer(station));
         }
     }

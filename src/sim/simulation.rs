@@ -16,7 +16,7 @@ use super::tamper::Tampered;
 use crate::classify::{Dbm, Observations};
 use crate::protocol::wire::{Body, Message};
 use crate::protocol::{
-    Credentials, Event, Evidence, Id, Machine, Memo, Node, Payload, Role, Settings, Time,
+    Credentials, Event, Evidence, Id, Machine, Memo, Node, Payload, Role, Settings, Signal, Time,
 };
 
 /// Longer than any round can last.
@@ -57,6 +57,9 @@ impl Part<'_> {
 /// Changes what each radio hears of a frame from a station, as a jammer or a bad adapter would.
 pub type Interference = dyn FnMut(usize, &Body<'_>, &mut [Option<Dbm>]);
 
+/// Changes what an adapter says of a frame. It is given the sending station and the hearing radio.
+pub type Adapters = dyn FnMut(usize, usize, &mut Signal);
+
 /// The physical world, and what has happened in it.
 pub struct Stage {
     scene: Rc<Scene>,
@@ -67,6 +70,7 @@ pub struct Stage {
     /// The frames of each station that is recorded. At first none is.
     pub recordings: BTreeMap<usize, Vec<(Time, Payload, Option<Dbm>)>>,
     pub interference: Box<Interference>,
+    pub adapters: Box<Adapters>,
 }
 
 impl World for Stage {
@@ -81,6 +85,10 @@ impl World for Stage {
         let mut heard = self.scene.transmit(station, probe, &mut self.rng);
         body.iter().for_each(|body| (self.interference)(station, body, &mut heard));
         heard
+    }
+
+    fn receive(&mut self, station: usize, radio: usize, signal: &mut Signal) {
+        (self.adapters)(station, radio, signal);
     }
 
     fn event(&mut self, _: Time, station: usize, event: Event) {
@@ -149,6 +157,7 @@ impl Simulation {
             evidence: BTreeMap::from([(0, Vec::new())]),
             recordings: BTreeMap::new(),
             interference: Box::new(|_, _, _| {}),
+            adapters: Box::new(|_, _, _| {}),
         };
         Ok(Self {
             network: Network::new(stations, plan.conditions, ChaCha8Rng::from_rng(rng)),

@@ -1,6 +1,7 @@
 //! The initiator's duties: it gathers identities, calls each stage and each slot, and closes the
 //! lists. It learns what has arrived from the [`Round`], as any other node would.
 
+mod pace;
 mod poll;
 
 use std::collections::{BTreeSet, VecDeque};
@@ -9,15 +10,16 @@ use std::time::Duration;
 use ed25519_dalek::SigningKey;
 use rand::Rng;
 
+use self::pace::Pace;
 pub(super) use self::poll::PASSES;
-use self::poll::Poll;
+use self::poll::{Poll, Task};
 use super::chain::{Chain, Link, Purpose};
 use super::round::{MIN_IDENTITIES, Round, list};
 use super::wire::{
     Body, Ending, List, MAX_DRAWS, Message, Request, RoundId, Seat, Slot, Stage, Turn, ack_tag,
     join_entries,
 };
-use super::{Credentials, Payload, Settings, Time};
+use super::{Credentials, Payload, Settings, Signal, Time};
 use crate::classify::Reason;
 
 /// The time between ACKs, at first.
@@ -73,6 +75,7 @@ pub struct Lead {
     voice: Voice,
     tokens: Chain<16>,
     settings: Settings,
+    pace: Pace,
     step: Step,
 }
 
@@ -95,7 +98,10 @@ impl Lead {
             Voice { key, round, sequence: 0, queue: VecDeque::new(), wait: TICK, wake: now };
         voice.say(Body::Request(request.clone()), TICK);
         let step = Step::Gathering { since: now, joined: 0, last_joined: now };
-        (Self { voice, tokens, settings: settings.clone(), step }, request)
+        (
+            Self { voice, tokens, settings: settings.clone(), pace: Pace::new(settings), step },
+            request,
+        )
     }
 
     pub fn is_done(&self) -> bool {
@@ -107,9 +113,15 @@ impl Lead {
     }
 
     /// Notes a message that `round` has accepted.
-    pub fn react(&mut self, now: Time, body: &Body<'_>, round: &Round) {
+    pub fn react(&mut self, now: Time, body: &Body<'_>, signal: Signal, round: &Round) {
+        self.pace.hear(signal);
+        if let (Body::Probe { turn, .. }, Some(probes)) = (body, &round.probes)
+            && let Some((seat, _)) = probes.schedule.get(turn.slot)
+        {
+            self.pace.hear_probe(now, *turn, seat);
+        }
         if let Step::Polling(poll) = &mut self.step {
-            poll.react(now, body, round, &mut self.voice);
+            poll.react(now, body, round, (&mut self.voice, &mut self.pace));
         }
     }
 
@@ -146,13 +158,13 @@ impl Lead {
                 self.gather(now, age, quiet, round);
             }
             Step::Polling(poll) => {
-                if let Some((stage, answered)) = poll.advance(now, round, &mut self.voice) {
-                    self.next_stage(now, stage, answered, round);
+                if let Some(done) = poll.advance(now, round, (&mut self.voice, &self.pace)) {
+                    self.next_stage(now, done, round);
                 }
             }
             &mut Step::Probing(Turn { slot, attempt }) => {
                 let answered = round.probes.as_ref().is_some_and(|probes| probes.is_answered(slot));
-                if answered || (due && attempt + 1 == round.request.parameters.attempts) {
+                if answered || (due && self.pace.is_last_attempt()) {
                     self.call_turn(now, Turn { slot: Slot(slot.0 + 1), attempt: 0 }, round);
                 } else if due {
                     self.call_turn(now, Turn { slot, attempt: attempt + 1 }, round);
@@ -177,7 +189,7 @@ impl Lead {
         } else if quiet >= idle {
             let everyone: BTreeSet<_> = (0..round.hellos.len() as u16).map(Seat).collect();
             let roster = self.close(List::Roster, round.hellos.values());
-            self.poll(now, Self::draw(1, &everyone), everyone, roster, round);
+            self.poll(now, Task::new(Self::draw(1, &everyone), everyone, roster), round);
         } else if age >= self.settings.join_timeout() {
             self.end(Ending::NoIdle);
         } else {
@@ -195,33 +207,39 @@ impl Lead {
         Stage::Open { draw, among: among.iter().map(|seat| seat.index()).collect() }
     }
 
-    fn next_stage(&mut self, now: Time, stage: Stage, answered: BTreeSet<Seat>, round: &Round) {
-        match stage {
+    fn next_stage(&mut self, now: Time, done: Task, round: &Round) {
+        let Task { stage, among: answered, list, .. } = done;
+        let next = match stage {
             Stage::Open { .. } if answered.len() < MIN_IDENTITIES => {
-                self.end(Ending::TooFewIdentities)
+                return self.end(Ending::TooFewIdentities);
             }
-            Stage::Open { among, .. } if among.iter().count() == answered.len() => {
-                let openings = self.close(List::Openings, round.openings.values());
-                self.poll(now, Stage::Ready, answered, openings, round);
-            }
+            Stage::Open { among, .. } if among.iter().count() == answered.len() => Task::new(
+                Stage::Ready,
+                answered,
+                self.close(List::Openings, round.openings.values()),
+            ),
             // Whoever held back may have seen the other values first, so those are spent.
             Stage::Open { draw, .. } if draw < MAX_DRAWS => {
-                self.poll(now, Self::draw(draw + 1, &answered), answered, Vec::new(), round);
+                Task::new(Self::draw(draw + 1, &answered), answered, Vec::new())
             }
-            Stage::Open { .. } => self.end(Ending::NoSeed),
-            Stage::Ready => self.call_turn(now, Turn { slot: Slot(0), attempt: 0 }, round),
+            Stage::Open { .. } => return self.end(Ending::NoSeed),
+            Stage::Ready => return self.call_turn(now, Turn { slot: Slot(0), attempt: 0 }, round),
             Stage::Commit => {
-                let commitments =
-                    self.close(List::Commitments, round.commits.iter().map(|(_, frame)| frame));
-                self.poll(now, Stage::Reveal, answered, commitments, round);
+                let commits = round.commits.iter().map(|(_, frame)| frame);
+                // A member that hears a reveal before the list distrusts the list. So if frames are
+                // being lost, we first make sure that everyone holds it.
+                let stage = if self.pace.is_lossy() { Stage::Settle } else { Stage::Reveal };
+                Task::new(stage, answered, self.close(List::Commitments, commits))
             }
+            Stage::Settle if !list.is_empty() => Task::new(Stage::Reveal, answered, Vec::new()),
             Stage::Reveal => {
                 let held = round.reports.iter().flat_map(|reports| reports.frames()).flatten();
-                let for_listeners = poll::repeated(held.cloned().collect(), 0);
-                self.poll(now, Stage::Settle, answered, for_listeners, round);
+                let first = poll::repeated(&held.cloned().collect::<Vec<_>>(), 0);
+                Task { stage: Stage::Settle, among: answered, list: Vec::new(), first }
             }
-            Stage::Settle | Stage::Pace => self.end(Ending::Complete),
-        }
+            Stage::Settle | Stage::Pace => return self.end(Ending::Complete),
+        };
+        self.poll(now, next, round);
     }
 
     /// The frames that carry a list.
@@ -230,23 +248,12 @@ impl Lead {
         list: List,
         entries: impl IntoIterator<Item = &'a Payload>,
     ) -> Vec<Payload> {
-        poll::repeated(
-            list::cut(list, &join_entries(entries))
-                .map(|piece| self.voice.seal(Body::List(piece)))
-                .collect(),
-            1,
-        )
+        let bytes = join_entries(entries);
+        list::cut(list, &bytes).map(|piece| self.voice.seal(Body::List(piece))).collect()
     }
 
-    fn poll(
-        &mut self,
-        now: Time,
-        stage: Stage,
-        among: BTreeSet<Seat>,
-        first: Vec<Payload>,
-        round: &Round,
-    ) {
-        self.step = Step::Polling(Box::new(Poll::new(stage, among, first, &self.settings)));
+    fn poll(&mut self, now: Time, task: Task, round: &Round) {
+        self.step = Step::Polling(Box::new(Poll::new(task, &self.settings)));
         self.voice.wake = now;
         self.advance(now, round);
     }
@@ -255,18 +262,12 @@ impl Lead {
         let Some(schedule) = round.probes.as_ref().map(|probes| &probes.schedule) else {
             return self.end(Ending::Abandoned);
         };
-        if schedule.get(turn.slot).is_none() {
-            return self.poll(
-                now,
-                Stage::Commit,
-                schedule.order().iter().copied().collect(),
-                Vec::new(),
-                round,
-            );
-        }
-        let parameters = round.request.parameters;
-        let token = self.tokens.at(parameters.position(turn.slot.0, turn.attempt));
-        self.voice.say(Body::Transmit { turn, token }, parameters.deadline());
+        let Some((seat, _)) = schedule.get(turn.slot) else {
+            let everyone = schedule.order().iter().copied().collect();
+            return self.poll(now, Task::new(Stage::Commit, everyone, Vec::new()), round);
+        };
+        let token = self.tokens.at(round.request.parameters.position(turn.slot.0, turn.attempt));
+        self.voice.say(Body::Transmit { turn, token }, self.pace.call(now, turn, seat));
         self.step = Step::Probing(turn);
     }
 

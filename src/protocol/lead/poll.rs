@@ -1,138 +1,159 @@
 //! One stage: calling identities a few at a time until all have answered, and sending again
 //! whatever they lack.
 //!
-//! Nothing tells us when a frame has left the adapter, or at what rate. So every wait allows for
-//! 1 Mb/s, and is cut short by an answer, which proves that all before its CALL has gone.
+//! Nothing tells us when a frame has left the adapter. So every wait allows for the frames queued,
+//! and is cut short by an answer, which proves that all before its CALL has gone.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::Voice;
+use super::pace::{Pace, Speed};
 use crate::protocol::round::Round;
 use crate::protocol::wire::{
-    Bits, Body, Call, Called, MAX_CALLED, Message, Parcel, Seat, Stage, ack_tag,
+    Bits, Body, Call, Called, List, MAX_CALLED, Parcel, Seat, Stage, ack_tag,
 };
 use crate::protocol::{Payload, Settings, Time};
 
-/// Times that an identity is called before the stage goes on without it.
+/// Times that an identity is called, at most, before the stage goes on without it.
 pub const PASSES: u8 = 20;
+/// Calls in a row that an identity may leave unanswered, unless it may be busy with its disk.
+const SILENT_CALLS: u8 = 10;
 /// Bulk frames queued at once.
 const BURST: usize = 8;
-/// How long the answers to one CALL may take at 1 Mb/s.
+/// How long the answers to one CALL may take.
 const LONGEST_ANSWERS: Duration = Duration::from_millis(110);
 /// Identities asked to confirm a burst. The first answer is enough.
 const PACEMAKERS: usize = 3;
 
-/// How long a message holds the channel, with its headers and the gap before it.
-fn airtime(bytes: usize, megabits: usize) -> Duration {
-    Duration::from_micros(
-        ((bytes + 40) * 8 / megabits + if megabits == 1 { 550 } else { 200 }) as u64,
-    )
-}
-
 /// Listeners can't ask for anything, so frames are repeated for them while that is cheap.
-pub fn repeated(frames: Vec<Payload>, at_least: usize) -> Vec<Payload> {
+pub fn repeated(frames: &[Payload], at_least: usize) -> Vec<Payload> {
     let copies = (48 / frames.len().max(1)).clamp(at_least, 4);
     frames.iter().cycle().take(frames.len() * copies).cloned().collect()
 }
 
+/// What a stage is to do.
+pub struct Task {
+    pub stage: Stage,
+    pub among: BTreeSet<Seat>,
+    /// The pieces of the list that this stage depends on.
+    pub list: Vec<Payload>,
+    /// What to send before the first CALL.
+    pub first: Vec<Payload>,
+}
+
+impl Task {
+    /// A stage that begins by sending `list`.
+    pub fn new(stage: Stage, among: BTreeSet<Seat>, list: Vec<Payload>) -> Self {
+        Self { stage, among, first: repeated(&list, 1), list }
+    }
+}
+
+/// What an identity that we are waiting for has cost so far.
+#[derive(Default)]
+struct Waiting {
+    /// Calls in a row that it has left unanswered.
+    unanswered: u8,
+    pieces_asked_for: usize,
+}
+
 pub struct Poll {
     stage: Stage,
+    list: Vec<Payload>,
     deadline: Duration,
     longest_pause: Duration,
     pass: u8,
-    waiting: BTreeSet<Seat>,
+    waiting: BTreeMap<Seat, Waiting>,
     answered: BTreeSet<Seat>,
-    /// How many calls in a row each identity has left unanswered.
-    unanswered: BTreeMap<Seat, u8>,
     /// Those not yet called in this pass.
     to_call: VecDeque<Seat>,
-    /// Those in the latest CALL that haven't answered it.
+    /// Those in the latest CALL whose turn to answer has not passed, in order.
     called: Vec<Seat>,
+    /// The time allowed for each of them.
+    allowance: Duration,
+    /// An answer to the latest CALL before this shows that our adapter is faster than 1 Mb/s.
+    fast_until: Time,
     /// The latest CALL only confirms a burst.
     pacing: bool,
-    /// The pieces of the list that this stage depends on.
-    list: Vec<Payload>,
     to_send: VecDeque<Payload>,
     /// The pieces asked for in this pass, to be sent before the next.
     asked_for: BTreeSet<usize>,
 }
 
 impl Poll {
-    /// Calls `among`, after sending `first`.
-    pub fn new(
-        stage: Stage,
-        among: BTreeSet<Seat>,
-        first: Vec<Payload>,
-        settings: &Settings,
-    ) -> Self {
-        let index = |frame: &Payload| match Message::parse(frame).ok()?.body {
-            Body::List(piece) => Some(usize::from(piece.index)),
-            _ => None,
-        };
-        let list = first.iter().enumerate().take_while(|(at, frame)| index(frame) == Some(*at));
+    pub fn new(Task { stage, among, list, first }: Task, settings: &Settings) -> Self {
         Self {
             stage,
+            list,
             deadline: settings.parameters().deadline(),
             longest_pause: settings.stall_timeout() / 8,
             pass: 0,
             to_call: among.iter().copied().collect(),
-            waiting: among,
+            waiting: among.into_iter().map(|seat| (seat, Waiting::default())).collect(),
             answered: BTreeSet::new(),
-            unanswered: BTreeMap::new(),
             called: Vec::new(),
+            allowance: Duration::ZERO,
+            fast_until: Time::ZERO,
             pacing: false,
-            list: list.map(|(_, frame)| frame.clone()).collect(),
             to_send: first.into(),
             asked_for: BTreeSet::new(),
         }
     }
 
     /// Notes a message that the round has accepted.
-    pub(super) fn react(&mut self, now: Time, body: &Body<'_>, round: &Round, voice: &mut Voice) {
+    pub(super) fn react(
+        &mut self,
+        now: Time,
+        body: &Body<'_>,
+        round: &Round,
+        (voice, pace): (&mut Voice, &mut Pace),
+    ) {
         let (seat, whole_answer) = match body {
             Body::Need { seat, of: Parcel::Nothing, .. }
                 if self.pacing && self.called.contains(seat) =>
             {
+                if now < self.fast_until {
+                    pace.ours = Speed::SixMegabits;
+                }
                 return self.called.clear();
             }
-            Body::Need { seat, of, held }
-                if *of != Parcel::Nothing && self.waiting.contains(seat) =>
-            {
+            Body::Need { seat, of, held } if *of != Parcel::Nothing => {
                 self.need(*seat, *of, held, round);
                 (*seat, true)
             }
             Body::Open { seat, .. } | Body::Commit { seat, .. } => (*seat, true),
-            Body::Report(piece) => (piece.seat, self.has_answered(piece.seat, round)),
+            Body::Report(piece) => {
+                let last =
+                    round.shape().is_some_and(|s| usize::from(piece.index) + 1 == s.pieces());
+                (piece.seat, last || self.has_answered(piece.seat, round))
+            }
             _ => return,
         };
         if self.has_answered(seat, round) {
             self.accept(seat);
         }
-        self.unanswered.remove(&seat);
-        if self.called.contains(&seat) && !self.pacing {
-            self.called.retain(|&called| called != seat || !whole_answer);
-            if self.called.is_empty() {
-                voice.wake = now;
-            } else if Some(seat) != round.seat() {
-                voice.wake = now + self.time_to_answer(round);
-            }
+        self.waiting.entry(seat).and_modify(|waiting| waiting.unanswered = 0);
+        let rank = self.called.iter().position(|&called| called == seat);
+        let Some(rank) = rank.filter(|_| !self.pacing) else { return };
+        // Our own answer doesn't show that the CALL has left. On a slow channel answers queue up,
+        // and overtake one another.
+        let ours = Some(seat) == round.seat();
+        let passed = if ours || pace.theirs() == Speed::OneMegabit { rank } else { 0 };
+        self.called.drain(passed..rank + usize::from(whole_answer));
+        if self.called.is_empty() {
+            voice.wake = now;
+        } else if !ours {
+            voice.wake = now + self.time_to_answer();
         }
     }
 
     /// How long those called may still take, once their CALL has left.
-    fn time_to_answer(&self, round: &Round) -> Duration {
-        self.deadline + self.allowance(round) * self.called.len() as u32
-    }
-
-    /// The time allowed for one answer. From the third pass there is room for relays after it.
-    fn allowance(&self, round: &Round) -> Duration {
-        self.answer_airtime(round, 1)
-            * if self.pass < Called::RELAY_AFTER || self.pacing { 1 } else { 3 }
+    fn time_to_answer(&self) -> Duration {
+        self.deadline + self.allowance * self.called.len() as u32
     }
 
     fn accept(&mut self, seat: Seat) {
-        if self.waiting.remove(&seat) {
+        if self.waiting.remove(&seat).is_some() {
             self.answered.insert(seat);
         }
     }
@@ -152,51 +173,68 @@ impl Poll {
         }
     }
 
+    /// Whether this stage hands the reports out. Before the reveals, `settle` only asks who holds
+    /// the list of commitments.
+    fn relays_reports(&self) -> bool {
+        self.stage == Stage::Settle && self.list.is_empty()
+    }
+
     /// The piece with this number, of what this stage sends out.
     fn piece<'a>(&'a self, number: usize, round: &'a Round) -> Option<&'a Payload> {
-        match (&self.stage, &round.reports) {
-            (Stage::Settle, Some(reports)) => reports.frames().get(number)?.as_ref(),
+        match &round.reports {
+            Some(reports) if self.relays_reports() => reports.frames().get(number)?.as_ref(),
             _ => self.list.get(number),
         }
     }
 
     fn need(&mut self, seat: Seat, of: Parcel, held: &Bits, round: &Round) {
-        use crate::protocol::wire::List::{Commitments, Openings, Roster};
         let pieces = match (&self.stage, of) {
-            (Stage::Open { .. }, Parcel::List(Roster))
-            | (Stage::Ready, Parcel::List(Openings))
-            | (Stage::Reveal, Parcel::List(Commitments)) => self.list.len(),
-            (Stage::Settle, Parcel::Reports) => {
+            (Stage::Open { .. }, Parcel::List(List::Roster))
+            | (Stage::Ready, Parcel::List(List::Openings))
+            | (Stage::Reveal | Stage::Settle, Parcel::List(List::Commitments)) => self.list.len(),
+            (Stage::Settle, Parcel::Reports) if self.relays_reports() => {
                 round.reports.as_ref().map_or(0, |reports| reports.frames().len())
             }
+            (Stage::Settle, Parcel::Reports) => return self.accept(seat),
             _ => return,
         };
         let lacking: Vec<_> =
             (0..pieces).filter(|&n| !held.contains(n) && self.piece(n, round).is_some()).collect();
-        if lacking.is_empty() && matches!(self.stage, Stage::Ready | Stage::Settle) {
-            self.accept(seat);
+        let Some(waiting) = self.waiting.get_mut(&seat) else { return };
+        // Relays repeat an answer, and only the first counts.
+        if waiting.unanswered > 0 {
+            waiting.pieces_asked_for += lacking.len();
         }
-        self.asked_for.extend(lacking);
+        // One that hears under two frames in five would have everything sent many times over.
+        if waiting.pieces_asked_for > pieces * 3 / 2 + usize::from(SILENT_CALLS) {
+            self.waiting.remove(&seat);
+        } else if lacking.is_empty() && matches!(self.stage, Stage::Ready | Stage::Settle) {
+            self.accept(seat);
+        } else {
+            self.asked_for.extend(lacking);
+        }
     }
 
     /// How long one identity's answer to the latest CALL holds the channel.
-    fn answer_airtime(&self, round: &Round, megabits: usize) -> Duration {
+    fn answer_airtime(&self, round: &Round, speed: Speed) -> Duration {
         let (bytes, frames) = match (&self.stage, round.shape().filter(|_| !self.pacing)) {
             (Stage::Commit, Some(shape)) => (116 + 32 * shape.pieces(), 1),
             (Stage::Reveal, Some(shape)) => (37 + shape.piece_values(), shape.pieces() as u32),
-            (Stage::Settle, Some(shape)) => (85 + round.hellos.len() * shape.pieces() / 8, 1),
+            (_, Some(shape)) if self.relays_reports() => {
+                (85 + round.identities() * shape.pieces() / 8, 1)
+            }
             _ => (100, 1),
         };
-        airtime(bytes, megabits) * frames
+        speed.airtime(bytes) * frames
     }
 
-    /// Queues whatever comes next. Once the stage is over, gives it back with those who answered.
+    /// Queues whatever comes next. Once the stage is over, gives it back among those who answered.
     pub(super) fn advance(
         &mut self,
         now: Time,
         round: &Round,
-        voice: &mut Voice,
-    ) -> Option<(Stage, BTreeSet<Seat>)> {
+        (voice, pace): (&mut Voice, &Pace),
+    ) -> Option<Task> {
         let confirmed = self.pacing && self.called.is_empty();
         if now < voice.wake && !confirmed {
             return None;
@@ -208,46 +246,59 @@ impl Poll {
                 self.accept(seat);
             }
         }
-        self.to_call.retain(|seat| self.waiting.contains(seat));
+        self.to_call.retain(|seat| self.waiting.contains_key(seat));
         if !self.to_call.is_empty() {
-            self.call(round, voice);
-        } else if self.waiting.is_empty() || self.pass + 1 == PASSES {
-            return Some((self.stage.clone(), std::mem::take(&mut self.answered)));
-        } else {
-            // Later passes are further apart, to outlast a burst of loss or a host busy with its disk.
-            voice.wake = now + (self.deadline * u32::from(self.pass)).min(self.longest_pause);
-            self.pass += 1;
-            self.to_call = self.waiting.iter().copied().collect();
-            let asked_for = std::mem::take(&mut self.asked_for);
-            self.to_send = asked_for
-                .into_iter()
-                .filter_map(|number| self.piece(number, round).cloned())
-                .collect();
+            self.call(now, round, voice, pace);
+            return None;
         }
+        // A member stores its history before it commits, and says nothing meanwhile.
+        let storing = |seat| {
+            self.stage == Stage::Commit
+                && round.probes.as_ref().is_some_and(|p| p.answers(seat) > 0)
+        };
+        self.waiting.retain(|&seat, waiting| waiting.unanswered < SILENT_CALLS || storing(seat));
+        if self.waiting.is_empty() || self.pass + 1 == PASSES {
+            let (among, list) =
+                (std::mem::take(&mut self.answered), std::mem::take(&mut self.list));
+            return Some(Task { stage: self.stage.clone(), among, list, first: Vec::new() });
+        }
+        voice.wake = now + self.next_pass(round);
         None
     }
 
-    fn call(&mut self, round: &Round, voice: &mut Voice) {
+    /// Starts another pass, and gives the pause before it.
+    fn next_pass(&mut self, round: &Round) -> Duration {
+        // Calls get further apart, to outlast a burst of loss or a host busy with its disk.
+        let silence = self.waiting.values().map(|waiting| waiting.unanswered).max().unwrap_or(0);
+        let steps = if self.stage == Stage::Ready { self.pass } else { silence.saturating_sub(1) };
+        self.pass += 1;
+        // Those whose answers need room for relays are called together.
+        let mut seats: Vec<_> = self.waiting.keys().copied().collect();
+        seats.sort_by_key(|seat| self.waiting[seat].unanswered >= Called::RELAY_AFTER);
+        self.to_call = seats.into();
+        let asked_for = std::mem::take(&mut self.asked_for).into_iter();
+        self.to_send = asked_for.filter_map(|number| self.piece(number, round).cloned()).collect();
+        (self.deadline * u32::from(steps)).min(self.longest_pause)
+    }
+
+    fn call(&mut self, now: Time, round: &Round, voice: &mut Voice, pace: &Pace) {
         voice.queue.extend(self.to_send.drain(..BURST.min(self.to_send.len())));
         self.pacing = !self.to_send.is_empty();
         let sequence = voice.next_sequence();
         let ids: Vec<_> = round.hellos.keys().collect();
-        // Answers collide if they are spaced for a faster rate than their adapters use.
-        let spacing =
-            if self.pass == 0 { self.answer_airtime(round, 6) } else { self.allowance(round) };
-        self.called = if self.pacing {
-            let everyone = self.waiting.union(&self.answered);
-            let others = everyone.filter(|seat| *ids[seat.index()] != round.request.initiator);
-            let others: Vec<_> = others.copied().collect();
-            let start = sequence as usize * PACEMAKERS % others.len().max(1);
-            others.iter().cycle().skip(start).take(PACEMAKERS.min(others.len())).copied().collect()
-        } else {
-            let at_once = LONGEST_ANSWERS.div_duration_f32(self.allowance(round)) as usize;
-            self.to_call.drain(..at_once.clamp(1, MAX_CALLED).min(self.to_call.len())).collect()
+        self.allowance = self.answer_airtime(round, pace.theirs());
+        self.called =
+            if self.pacing { self.pacemakers(sequence, round) } else { self.next_to_call() };
+        // The first pass is spaced for 6 Mb/s. Slower answers queue up, and a few of them collide.
+        let spacing = match self.pass {
+            0 => self.answer_airtime(round, Speed::SixMegabits),
+            _ => self.allowance,
         };
         let called = self.called.iter().map(|&seat| {
-            let count = self.unanswered.entry(seat).or_default();
-            let unanswered = if self.pacing { 0 } else { std::mem::replace(count, *count + 1) };
+            let unanswered = match self.waiting.get_mut(&seat).filter(|_| !self.pacing) {
+                Some(Waiting { unanswered, .. }) => std::mem::replace(unanswered, *unanswered + 1),
+                None => 0,
+            };
             Called { seat, tag: ack_tag(ids[seat.index()], sequence), unanswered }
         });
         let call = Call {
@@ -256,7 +307,30 @@ impl Poll {
             called: called.collect(),
             stage: if self.pacing { Stage::Pace } else { self.stage.clone() },
         };
-        let queued: Duration = voice.queue.iter().map(|frame| airtime(frame.len(), 1)).sum();
-        voice.say(Body::Call(call), queued + airtime(200, 1) + self.time_to_answer(round));
+        let queued = |speed: Speed| -> Duration {
+            voice.queue.iter().map(|frame| frame.len()).chain([200]).map(|n| speed.airtime(n)).sum()
+        };
+        self.fast_until = now + queued(Speed::OneMegabit) / 2;
+        let wait = queued(pace.ours) + self.time_to_answer();
+        voice.say(Body::Call(call), wait);
+    }
+
+    /// Takes turns among the others, and passes over any that is leaving calls unanswered.
+    fn pacemakers(&self, sequence: u32, round: &Round) -> Vec<Seat> {
+        let me = round.hellos.keys().position(|id| *id == round.request.initiator);
+        let responsive = self.waiting.iter().filter(|(_, waiting)| waiting.unanswered == 0);
+        let everyone = responsive.map(|(seat, _)| seat).chain(&self.answered);
+        let others: Vec<_> = everyone.filter(|seat| Some(seat.index()) != me).copied().collect();
+        let start = sequence as usize * PACEMAKERS % others.len().max(1);
+        others.iter().cycle().skip(start).take(PACEMAKERS.min(others.len())).copied().collect()
+    }
+
+    fn next_to_call(&mut self) -> Vec<Seat> {
+        let relayed = |seat: &Seat| self.waiting[seat].unanswered >= Called::RELAY_AFTER;
+        let with_relays = self.to_call.front().is_some_and(relayed);
+        let alike = self.to_call.iter().take_while(|seat| relayed(seat) == with_relays).count();
+        self.allowance *= if with_relays { 3 } else { 1 };
+        let at_once = LONGEST_ANSWERS.div_duration_f32(self.allowance) as usize;
+        self.to_call.drain(..at_once.clamp(1, MAX_CALLED).min(alike)).collect()
     }
 }
