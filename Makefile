@@ -1,4 +1,7 @@
-.PHONY: demo build test bench paper fuzz deb test-hwsim test-install
+.PHONY: demo build test bench paper fuzz deb test-hwsim test-debian test-arm test-install
+
+# What a 32-bit system with 64-bit times needs, as Debian 13's armhf does. Elsewhere it is nothing.
+WITH_TIME_BITS = flag=$$(scripts/time-bits); [ -z "$$flag" ] || export RUSTFLAGS="$$RUSTFLAGS $$flag";
 
 # A simulated round of 11 honest nodes and 20 Sybils.
 demo: build
@@ -6,13 +9,13 @@ demo: build
 
 build:
 	@scripts/need gcc libc6-dev libpcap-dev
-	cargo build --release --locked
+	@$(WITH_TIME_BITS) cargo build --release --locked
 
 # Tests that need tshark, nftables or the like say that they were skipped without it.
 # Most of the slow ones wait on timers, so more run at once than there are cores.
 test:
 	@scripts/need gcc libc6-dev libpcap-dev
-	cargo test --locked --no-fail-fast -- --test-threads 6
+	@$(WITH_TIME_BITS) cargo test --locked --no-fail-fast -- --test-threads 6
 
 # Every figure of speed, memory and airtime in the docs.
 bench:
@@ -28,10 +31,10 @@ fuzz:
 		cargo fuzz run --fuzz-dir fuzz/.package --sanitizer none "$$target" -- -max_total_time=$(FUZZ_SECONDS) || exit; \
 	done
 
-# A Debian package, in target/debian.
+# A Debian package, in target/debian. ARCH=arm64 or ARCH=armhf makes one for a Raspberry Pi.
 deb:
-	@scripts/need libpcap-dev dpkg-dev
-	packaging/deb
+	@scripts/need gcc libc6-dev libpcap-dev dpkg-dev
+	@$(WITH_TIME_BITS) packaging/deb $(ARCH)
 
 # Rounds, setup, doctor and the systemd unit on the real 802.11 stack, in a virtual machine.
 test-hwsim:
@@ -39,9 +42,20 @@ test-hwsim:
 	@command -v busybox >/dev/null || scripts/need busybox-static
 	tests/radio/hwsim/boot
 
+# From installing the package to a round, on a whole Debian system with NetworkManager, in a
+# virtual machine. ARCH is arm64, armhf or amd64.
+test-debian:
+	@scripts/need libpcap-dev dpkg-dev cpio jq xz-utils
+	tests/radio/debian/boot $(or $(ARCH),arm64)
+
+# The tests that need no radio under qemu-user, for ARCH or else both. QUICK=1 runs only a few.
+test-arm:
+	@scripts/need libpcap-dev jq
+	for arch in $(or $(ARCH),arm64 armhf); do scripts/test-arm $$arch $(if $(QUICK),quick) || exit; done
+
 # A round run by the packaged binary, and by the one that `cargo install --git` builds.
 test-install:
-	@scripts/need libpcap-dev dpkg-dev man-db systemd
+	@scripts/need libpcap-dev dpkg-dev lintian man-db systemd
 	packaging/check deb
 	packaging/check cargo
 

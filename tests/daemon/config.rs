@@ -7,7 +7,7 @@ use std::process::Output;
 use masond::daemon::config::Config;
 use serde_json::Value;
 
-use crate::lab::{in_project, names, stderr};
+use crate::lab::{in_project, json, names, stderr};
 use crate::support::masond;
 
 fn check(text: &str, flags: &[&str]) -> Output {
@@ -104,4 +104,27 @@ fn a_fault_is_one_line_with_its_place_and_exit_status_2() {
             r"line 2: unknown key `protocol.dead\u{1b}line`; did you mean `deadline_ms`?"
         )
     );
+}
+
+#[test]
+fn the_documented_matrix_gives_the_documented_verdict() {
+    let page = fs::read_to_string(in_project("docs/observations.md")).unwrap();
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, page.split("```").nth(1).unwrap().strip_prefix("csv").unwrap()).unwrap();
+    let run = masond().arg("classify").arg(file.path()).args(["--self", "kitchen", "--json"]).output();
+    assert_eq!(json(&run.unwrap())["accepted"], serde_json::json!(["attic", "desk", "hall", "porch"]));
+}
+
+#[test]
+fn the_manual_has_every_key_and_the_daemons_files_signals_and_exit_statuses() {
+    let folder = tempfile::tempdir().unwrap();
+    assert!(masond().arg("man").arg(folder.path()).status().unwrap().success());
+    let page = |name| fs::read_to_string(folder.path().join(name)).unwrap();
+    for key in every_key() {
+        assert!(page("masond.toml.5").contains(&format!("\\fB{key} = ")), "{key}");
+    }
+    for words in ["FILES", "identity.key", "SIGTERM", "EXIT STATUS"] {
+        assert!(page("masond.1").contains(words), "{words}");
+    }
+    assert!(page("masond-doctor.1").contains("EXIT STATUS"));
 }

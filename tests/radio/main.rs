@@ -4,6 +4,7 @@
 mod support;
 
 mod captures;
+mod debian;
 mod doctor;
 mod hwsim;
 mod inspect;

@@ -3,7 +3,8 @@
 
 mod daemon;
 mod doctor;
-mod medium;
+mod intrusion;
+pub mod medium;
 mod rounds;
 mod service;
 mod setup;
@@ -28,7 +29,7 @@ fn reset() {
 }
 
 /// Runs a command in the guest's shell, and gives what it prints.
-fn sh(command: &str) -> String {
+pub fn sh(command: &str) -> String {
     let run = Command::new("sh").args(["-ec", command]).output().unwrap();
     assert!(run.status.success(), "{command}: {run:?}");
     String::from_utf8(run.stdout).unwrap()

@@ -62,6 +62,28 @@ fn switches_an_interface_in_place_and_back() {
 
 #[test]
 #[ignore = "make test-hwsim"]
+fn an_adapter_is_found_by_its_address_and_saved_by_it() {
+    reset();
+    // As NetworkManager does while it scans.
+    sh("ip link set wlan3 address 02:11:22:33:44:55");
+    assert_eq!(succeeds("setup 02:00:00:00:03:00 --name three"), "three\n");
+    succeeds("setup 02:00:00:00:03:00 --name three --undo");
+    refused("plug it in", || run("setup usb:1-1.3"));
+    refused("`wlan3` (mac80211_hwsim, 02:00:00:00:03:00)", || run("setup"));
+
+    sh("echo \"label = 'pi'\" >/tmp/saved.toml");
+    succeeds("setup wlan3 --channel 11 --save --config /tmp/saved.toml");
+    let saved = succeeds("check-config /tmp/saved.toml");
+    for line in [r#"adapter = "02:00:00:00:03:00""#, "channel = 11", r#"label = "pi""#] {
+        assert!(saved.contains(line), "{saved}");
+    }
+    succeeds("setup --undo --save --config /tmp/saved.toml");
+    assert!(!sh("cat /tmp/saved.toml").contains("adapter") && Link::named("wlan3mon").is_err());
+    sh("ip link set wlan3 down; ip link set wlan3 address 02:00:00:00:03:00");
+}
+
+#[test]
+#[ignore = "make test-hwsim"]
 fn takes_the_default_routes_interface_only_by_force() {
     reset();
     sh("ip link set wlan1 up; ip route add default dev wlan1");

@@ -1,0 +1,148 @@
+//! A Raspberry Pi's life, on a whole Debian system with NetworkManager. `make test-debian` runs
+//! `boot`, which starts the virtual machine and runs this in it.
+//!
+//! Radio 0 stands for the Pi's own, which carries its connection, and radio 1 for a USB adapter.
+//! The others are neighbours, in a network namespace so that the Pi doesn't see them as adapters.
+
+use std::fs;
+use std::process::Command;
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+
+use crate::hwsim::{medium, sh};
+use crate::rounds::{HONEST, Nodes, PATIENT};
+use crate::support::{Running, Scene, wait_for};
+
+const RADIOS: usize = 10;
+const OWN: &str = "02:00:00:00:00:00";
+const ADAPTER: &str = "02:00:00:00:01:00";
+
+#[test]
+#[ignore = "make test-debian"]
+fn from_a_bare_system_to_a_service_that_keeps_its_adapter() {
+    assert!(std::env::var_os("MASOND_TEST_GUEST").is_some(), "only `make test-debian` runs this");
+    let start = Instant::now();
+    let step = |what: &str| println!("{:>4} s  {what}", start.elapsed().as_secs());
+    boot();
+    step("NetworkManager has both radios, and the connection is on wlan0");
+
+    sh("dpkg --install /masond.deb");
+    let config = fs::read_to_string("/etc/masond/masond.toml").unwrap();
+    let ours = "role = 'participant'\nmetrics_file = '/run/masond/masond.prom'\n";
+    fs::write(
+        "/etc/masond/masond.toml",
+        ours.to_owned() + &config.replace("\n[protocol]\n", PATIENT),
+    )
+    .unwrap();
+    let _neighbours = neighbours();
+    step("the package is installed, and the neighbours run");
+
+    println!("{}", sh("masond setup --service 2>&1"));
+    assert!(sh("masond check-config").contains(ADAPTER));
+    assert_eq!(sh("systemctl is-enabled masond"), "enabled\n");
+    assert_in_order("wlan0", "wlan1");
+    step("the service runs");
+    hold_a_round();
+    step("a round accepts the honest and no Sybil");
+
+    sh("ln -s /run/masond/masond.prom /var/lib/prometheus/node-exporter");
+    sh("echo ARGS=--web.listen-address=127.0.0.1:9100 >/etc/default/prometheus-node-exporter");
+    sh("systemctl start prometheus-node-exporter");
+    until("busybox wget -qO- http://127.0.0.1:9100/metrics | grep -x 'masond_interface_up 1'");
+    sh("systemctl stop prometheus-node-exporter; systemctl reload masond");
+    step("node_exporter has the metrics");
+
+    sh("systemctl stop masond NetworkManager wpa_supplicant; rm -r /run/NetworkManager");
+    sh("iw dev wlan1mon del || iw dev wlan1 set type managed");
+    sh("for n in 0 1; do ip link set wlan$n down name swap$n; done");
+    sh("ip link set swap0 name wlan1; ip link set swap1 name wlan0");
+    sh("systemctl start masond NetworkManager");
+    assert_in_order("wlan1", "wlan0");
+    step("with the names swapped, each radio has its old job");
+
+    sh("mv /etc/NetworkManager/conf.d/zz-masond-* /tmp; systemctl restart NetworkManager");
+    sh("nmcli device set wlan0 managed yes");
+    until("masond status | grep 'NetworkManager holds `wlan0`.*masond setup wlan0 --save'");
+    until(
+        r#"grep -x 'masond_radios_disturbed{cause="network_manager"} 1' /run/masond/masond.prom"#,
+    );
+    step("the daemon names NetworkManager when that takes the adapter");
+    sh("masond setup wlan0 --save");
+    assert_in_order("wlan1", "wlan0");
+    hold_a_round();
+    step("the fix that it names works");
+
+    sh("masond setup --undo --service");
+    until("nmcli -g GENERAL.STATE device show wlan0 | grep disconnected");
+    sh("! systemctl is-active masond; dpkg --purge masond; ! test -e /var/lib/masond");
+    step("the adapter is NetworkManager's again, and the package is gone");
+}
+
+fn until(command: &str) {
+    wait_for(command, || {
+        sleep(Duration::from_millis(500));
+        Command::new("sh").args(["-c", command]).output().unwrap().status.success().then_some(())
+    });
+}
+
+fn boot() {
+    until("systemctl is-active basic.target");
+    medium::set_channel(Scene::room(HONEST, RADIOS - HONEST, 1));
+    sh("ip netns add others");
+    (2..RADIOS).for_each(|radio| drop(sh(&format!("iw phy phy{radio} set netns name others"))));
+    sh("systemctl start NetworkManager");
+    // An access point needs no other station to be connected, and its beacons are heard.
+    sh(&format!(
+        "nmcli connection add type wifi con-name own ssid home mode ap mac {OWN} wifi.band bg \
+         wifi.channel 6 ipv4.method manual ip4 192.0.2.2/24 gw4 192.0.2.1 ipv6.method disabled"
+    ));
+    until("ip route show default | grep wlan0");
+    until("nmcli -g GENERAL.STATE device show wlan1 | grep disconnected");
+}
+
+fn neighbours() -> Vec<Running> {
+    fs::write("/tmp/neighbour.toml", PATIENT).unwrap();
+    let start = |radio: usize| {
+        let mut command = Command::new("nsenter");
+        command.args(["--net=/run/netns/others", "masond", "--config", "/tmp/neighbour.toml"]);
+        command.args(["--role", "participant", "--label", &Nodes::label(radio)]);
+        command.args([
+            "--set",
+            &format!("radio.adapter=wlan{radio}"),
+            "--set",
+            "radio.in_place=true",
+        ]);
+        Running::spawn(command.args(["--state-dir", &format!("/tmp/{radio}")]))
+    };
+    let mut running: Vec<_> = (2..RADIOS).map(start).collect();
+    running.iter_mut().for_each(Running::wait_until_listening);
+    running
+}
+
+/// Waits until the connection is on one interface, and the daemon alone has the other.
+fn assert_in_order(own: &str, adapter: &str) {
+    until(&format!("ip route show default | grep {own}"));
+    until(&format!("nmcli -g GENERAL.STATE device show {adapter} | grep unmanaged"));
+    wait_for("the daemon to have its adapter", || {
+        let status: Value = sh("sleep 1; masond status --json").parse().unwrap();
+        let has_it = status["iface"].as_str().unwrap().starts_with(adapter);
+        (has_it
+            && status["state"] == "idle"
+            && !status["problems"].to_string().contains("NetworkManager"))
+        .then_some(())
+    });
+}
+
+fn hold_a_round() {
+    let verdict: Value = sh("masond trigger --json --timeout 300").parse().unwrap();
+    let identities = verdict["identities"].as_array().unwrap();
+    let accepted = identities.iter().filter(|identity| identity["verdict"] == "accepted");
+    let accepted: Vec<_> = accepted.map(|identity| identity["label"].as_str().unwrap()).collect();
+    assert_eq!(identities.len(), RADIOS - 2, "{verdict:#}");
+    assert!(
+        accepted.len() >= 5 && accepted.iter().all(|it| it.starts_with("honest")),
+        "{verdict:#}"
+    );
+}
