@@ -69,7 +69,9 @@ fn an_adapter_is_found_by_its_address_and_saved_by_it() {
     assert_eq!(succeeds("setup 02:00:00:00:03:00 --name three"), "three\n");
     succeeds("setup 02:00:00:00:03:00 --name three --undo");
     refused("plug it in", || run("setup usb:1-1.3"));
-    refused("`wlan3` (mac80211_hwsim, 02:00:00:00:03:00)", || run("setup"));
+    refused("`wlan3` (mac80211_hwsim, 02:00:00:00:03:00)", || {
+        run("setup --save --config /tmp/saved.toml")
+    });
 
     sh("echo \"label = 'pi'\" >/tmp/saved.toml");
     succeeds("setup wlan3 --channel 11 --save --config /tmp/saved.toml");
