@@ -22,23 +22,17 @@ impl Groups {
         groups.flattened()
     }
 
-    /// Joins each of `pairs` among `count` nodes.
-    pub(super) fn from_pairs(count: usize, pairs: &[(usize, usize)]) -> Self {
-        let mut groups = Self::apart(count);
-        pairs.iter().for_each(|&(a, b)| groups.join(a, b));
-        groups.flattened()
-    }
-
     /// The first member of a node's group, unless the node is alone.
     pub(super) fn of(&self, node: usize) -> Option<usize> {
         self.joined[node].then(|| self.earlier[node])
     }
 
-    fn apart(count: usize) -> Self {
+    /// Every node alone. Join some, and flatten the result before asking what they are [`of`](Self::of).
+    pub(super) fn apart(count: usize) -> Self {
         Self { earlier: (0..count).collect(), joined: vec![false; count] }
     }
 
-    fn first(&mut self, mut node: usize) -> usize {
+    pub(super) fn first(&mut self, mut node: usize) -> usize {
         while self.earlier[node] != node {
             self.earlier[node] = self.earlier[self.earlier[node]];
             node = self.earlier[node];
@@ -46,13 +40,13 @@ impl Groups {
         node
     }
 
-    fn join(&mut self, a: usize, b: usize) {
+    pub(super) fn join(&mut self, a: usize, b: usize) {
         (self.joined[a], self.joined[b]) = (true, true);
         let (a, b) = (self.first(a), self.first(b));
         self.earlier[a.max(b)] = a.min(b);
     }
 
-    fn flattened(mut self) -> Self {
+    pub(super) fn flattened(mut self) -> Self {
         for node in 0..self.earlier.len() {
             self.earlier[node] = self.first(node);
         }

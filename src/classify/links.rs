@@ -6,10 +6,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Dbm, Observations, Options, Reason, Rejection};
-
-/// Probes beyond this many don't make a mean more certain: rounding and drift don't average out.
-const USEFUL_PROBES: f32 = 16.0;
+use super::{Dbm, Observations, Options, Reason, Rejection, antennas};
 
 /// What one observer heard of one identity.
 #[derive(Clone, Copy, Debug)]
@@ -22,12 +19,26 @@ pub(super) struct Link {
     /// The standard deviation of the RSSI or, if that is less, of the offset. The first is free of
     /// a passer-by on our own link, and the second of changes in power.
     pub spread: f32,
-    /// The standard error of the offset for each decibel of spread.
-    pub error: f32,
+    /// How many probes both the observer and we heard.
+    pub probes: f32,
 }
 
 impl Link {
-    const UNHEARD: Self = Self { mean: f32::NAN, offset: f32::NAN, spread: f32::NAN, error: 0.0 };
+    const UNHEARD: Self = Self { mean: f32::NAN, offset: f32::NAN, spread: f32::NAN, probes: 0.0 };
+
+    /// The link of one of our antennas, from its reading of each probe and another antenna's. The
+    /// spread is that of the offset.
+    pub(super) fn between(readings: impl Iterator<Item = (Dbm, Dbm)>, min_probes: u32) -> Self {
+        let (mut rssi, mut offsets) = (Moments::default(), Moments::default());
+        for (reading, reference) in readings {
+            rssi.add(reading.hundredths());
+            offsets.add(reading.hundredths() - reference.hundredths());
+        }
+        match rssi.count >= f64::from(min_probes.max(1)) {
+            true => Self { spread: offsets.spread(), ..link(rssi, offsets, rssi, 1.0) },
+            false => Self::UNHEARD,
+        }
+    }
 
     pub(super) fn heard(&self) -> bool {
         !self.offset.is_nan()
@@ -45,14 +56,15 @@ pub(super) struct Node<'a> {
     /// It never transmits, and so counts as a radio of its own.
     pub sensor: bool,
     pub excluded: Option<Rejection>,
-    /// How many of its probes we heard.
+    /// How many probes it sent, and how many of them we heard.
+    pub slots: u32,
     pub probes: u32,
+    /// It reports having heard us.
+    pub hears_us: bool,
     /// Our own link to it. This has a mean if we heard any probe at all.
     pub ours: Link,
     /// Its link to each node. Empty if it is excluded, or its report is missing or stuck.
     pub report: Vec<Link>,
-    /// The weakest mean in its report.
-    pub weakest: f32,
 }
 
 impl Node<'_> {
@@ -67,33 +79,36 @@ pub(super) struct Links<'a> {
     pub nodes: Vec<Node<'a>>,
     /// A digest of our own column, to seed whatever an attacker must not foresee.
     pub secret: u64,
+    /// Our strongest reading, in dBm.
+    pub loudest: f32,
+    /// Why our own values are of no use, if they aren't.
+    pub useless: Option<Reason>,
 }
 
 impl<'a> Links<'a> {
-    /// The links as the observer in column `me` sees them, or why its own values are of no use.
-    pub(super) fn new(
-        matrix: &'a Observations,
-        me: usize,
-        options: &'a Options,
-    ) -> Result<Self, Reason> {
+    /// The links as the observer in column `me` sees them.
+    pub(super) fn new(matrix: &'a Observations, me: usize, options: &'a Options) -> Self {
         let observers = matrix.observers();
         let digests = Digests::new(matrix, me);
-        match digests.columns[me] {
-            ours if ours.is_stuck() => return Err(Reason::RssiStuck),
-            ours if ours.senders == 0 && digests.columns.iter().any(|c| c.senders > 0) => {
-                return Err(Reason::RssiAbsent);
-            }
-            _ => {}
-        }
+        let ours = digests.columns[me];
+        let is_absent = ours.senders == 0 && digests.columns.iter().any(|c| c.senders > 0);
+        let useless = ours
+            .is_stuck()
+            .then_some(Reason::RssiStuck)
+            .or(is_absent.then_some(Reason::RssiAbsent));
         let mut columns: BTreeMap<&str, Option<usize>> = matrix
             .transmitters()
             .chain(options.excluded.keys().map(String::as_str))
             .map(|name| (name, None))
             .collect();
-        columns.extend(observers.iter().enumerate().map(|(c, name)| (name.as_str(), Some(c))));
+        for (column, name) in observers.iter().enumerate() {
+            if columns.contains_key(name.as_str()) || antennas::owner(name).is_none() {
+                columns.insert(name, Some(column));
+            }
+        }
         columns.remove(observers[me].as_str());
         let mut order: Vec<(&str, Option<usize>)> = columns.into_iter().collect();
-        let secret = digests.columns[me].hash;
+        let secret = ours.hash;
         order.sort_by_cached_key(|&(name, column)| {
             let sent = digests.rows.get(name).copied().unwrap_or(0);
             mix(mix(secret ^ sent) ^ column.map_or(0, |c| digests.columns[c].hash))
@@ -108,10 +123,12 @@ impl<'a> Links<'a> {
                 name,
                 sensor: excluded.is_none() && matrix.probes(name).len() == 0,
                 excluded,
+                slots: matrix.probes(name).len() as u32,
                 probes: 0,
+                hears_us: column
+                    .is_some_and(|c| matrix.probes(&observers[me]).any(|row| row[c].is_some())),
                 ours: Link::UNHEARD,
                 report: vec![Link::UNHEARD; if observes { order.len() } else { 0 }],
-                weakest: f32::INFINITY,
             }
         };
         let mut nodes: Vec<Node> = order.iter().map(node).collect();
@@ -128,28 +145,23 @@ impl<'a> Links<'a> {
                     continue;
                 };
                 node.report[sender] = link(rssi.at(c), offsets.at(c), ours, min_probes);
-                node.weakest = node.weakest.min(node.report[sender].mean);
             }
         }
-        Ok(Self { nodes, secret })
+        Self { nodes, secret, loudest: f32::from(ours.high) / 100.0, useless }
     }
 }
 
 fn link(rssi: Moments, offsets: Moments, ours: Moments, min_probes: f64) -> Link {
     let mean = if rssi.count >= min_probes { rssi.mean() } else { f32::NAN };
+    // Only the same probes are compared. A sender that varies its power can choose who hears which.
     let paired = offsets.count >= min_probes.min(ours.count).max(1.0);
-    let (offset, spread, count) = match paired {
-        true => (offsets.mean(), rssi.spread().min(offsets.spread()), offsets.count),
-        false => (mean - ours.mean(), rssi.spread(), rssi.count),
-    };
-    // An identity that we barely heard must not be so vague as to resemble everyone.
-    let count = (count as f32).clamp(4.0, USEFUL_PROBES);
-    Link { mean, offset, spread, error: count.sqrt().recip() }
+    let offset = if paired { offsets.mean() } else { f32::NAN };
+    Link { mean, offset, spread: rssi.spread().min(offsets.spread()), probes: offsets.count as f32 }
 }
 
 /// The count, sum and sum of squares of some values in hundredths of a decibel. They are whole
 /// numbers, which an `f64` adds exactly.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Moments {
     count: f64,
     sum: f64,
@@ -157,6 +169,12 @@ struct Moments {
 }
 
 impl Moments {
+    fn add(&mut self, value: i16) {
+        let value = f64::from(value);
+        (self.count, self.sum, self.squares) =
+            (self.count + 1.0, self.sum + value, self.squares + value * value);
+    }
+
     /// NaN if there are no values.
     fn mean(self) -> f32 {
         self.sum as f32 / (self.count as f32 * 100.0)

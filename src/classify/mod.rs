@@ -18,10 +18,15 @@
 //! assert_eq!(verdict.identities[1].reason, Some(Rejection::Sybil));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! A node that classifies round after round keeps a [`Memory`], and calls [`classify_with_memory`].
 
+mod antennas;
+mod basis;
 mod dbm;
 mod groups;
 mod links;
+mod memory;
 mod observations;
 mod options;
 mod outcome;
@@ -31,14 +36,19 @@ mod signalprint;
 mod verdict;
 mod vote;
 
+pub use basis::{Basis, Demand, Ground};
 pub use dbm::Dbm;
+pub use memory::Memory;
 pub use observations::Observations;
 pub use options::{Options, Policy, Thresholds};
 #[doc(hidden)]
 pub use paper::receiver_sets;
 pub use reason::Reason;
-pub use verdict::{Decision, Freshness, Identity, Nearest, Rejection, Status, Timing, Verdict};
+pub use verdict::{
+    Decision, Freshness, Identity, Nearest, Rejection, RssiFault, Status, Timing, Verdict,
+};
 
+use self::links::Links;
 // Reading files is no part of classifying, but the public API has its error here.
 pub use crate::csv::CsvError;
 
@@ -62,7 +72,8 @@ pub enum Error {
     },
 }
 
-/// Classifies every identity in `observations` as the observer `me` sees them.
+/// Classifies every identity in `observations` as the observer `me` sees them, with no memory of
+/// earlier rounds.
 ///
 /// Only `me`'s own values are trusted. If they or the neighbours are too few, the verdict is
 /// withheld. It doesn't depend on the order of probes and observers, or on their names.
@@ -71,14 +82,62 @@ pub fn classify(
     me: &str,
     options: &Options,
 ) -> Result<Verdict, Error> {
+    classify_with_memory(observations, me, options, &mut Memory::default())
+}
+
+/// As [`classify`], for a node that remembers `memory` from its earlier rounds. It adds this round
+/// to `memory`, also when the verdict is withheld.
+pub fn classify_with_memory(
+    observations: &Observations,
+    me: &str,
+    options: &Options,
+    memory: &mut Memory,
+) -> Result<Verdict, Error> {
+    let column = column_of(observations, me)?;
+    let links = Links::new(observations, column, options);
+    memory.prepare(options.stale);
+    let freshness = if memory.is_fresh() { Freshness::Fresh } else { Freshness::Stale };
+    let mut verdict = match (links.useless, options.policy) {
+        (Some(reason), _) => outcome::withheld(&links, me, options, reason),
+        (None, Policy::Vote) => {
+            let antennas = antennas::differences(observations, me, &links, &options.thresholds);
+            let (outcome, own_rssi) = vote::decide(&links, &antennas, options, memory);
+            Verdict { own_rssi, ..outcome::verdict(outcome, &links, me, options) }
+        }
+        (None, _) if options.neighbours_missing => {
+            outcome::withheld(&links, me, options, Reason::NeighboursMissing)
+        }
+        (None, policy) => {
+            let outcome = paper::decide(&links, policy, &options.thresholds);
+            outcome::verdict(outcome.ok_or(Reason::TooFewNeighbours), &links, me, options)
+        }
+    };
+    verdict.freshness = freshness;
+    if !options.listener {
+        // Links are nearly symmetric, so its report of our probes gives our value away too.
+        let linked = links.nodes.iter().filter(|node| node.probes > 0 || node.hears_us);
+        memory.note_shared(linked.map(|node| node.name));
+    }
+    Ok(verdict)
+}
+
+/// A verdict without a classification, for `reason`, that lists who was heard.
+#[doc(hidden)]
+pub fn withhold(
+    observations: &Observations,
+    me: &str,
+    options: &Options,
+    reason: Reason,
+) -> Verdict {
+    match column_of(observations, me) {
+        Ok(column) => {
+            outcome::withheld(&Links::new(observations, column, options), me, options, reason)
+        }
+        Err(_) => Verdict::without_classification(me, options, reason),
+    }
+}
+
+fn column_of(observations: &Observations, me: &str) -> Result<usize, Error> {
     let column = observations.observers().iter().position(|name| name == me);
-    let column = column.ok_or_else(|| Error::UnknownSelf(me.to_owned()))?;
-    let verdict = links::Links::new(observations, column, options).and_then(|links| {
-        let outcome = match options.policy {
-            Policy::Vote => vote::decide(&links, options),
-            policy => paper::decide(&links, policy, &options.thresholds),
-        };
-        Ok(outcome.ok_or(Reason::TooFewNeighbours)?.verdict(&links, me, options))
-    });
-    Ok(verdict.unwrap_or_else(|reason| Verdict::without_classification(me, options, reason)))
+    column.ok_or_else(|| Error::UnknownSelf(me.to_owned()))
 }

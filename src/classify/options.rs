@@ -1,11 +1,11 @@
 //! What a caller chooses: the policy and its thresholds.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Rejection;
+use super::{Demand, Rejection};
 
 /// How true reports are separated from lies.
 #[derive(
@@ -34,15 +34,15 @@ pub enum Policy {
 pub struct Thresholds {
     /// Probes that an observer must hear for its mean to count.
     pub min_probes: u32,
-    /// `vote`: the standard deviations by which the observers' misfit on the difference between two
-    /// identities may exceed the usual while those are still one radio.
+    /// `vote`: the standard deviations within which an observer agrees with us on the difference
+    /// between two identities. It takes half as many again to tell them apart.
     pub sigmas: f64,
     /// `vote`: the signalprint distance, in dB, within which a crowd of identities is one radio in
-    /// a room that fades. It is less in a quiet one.
+    /// a room that fades. It plays no part in a quiet one.
     pub crowd_db: f64,
     /// `vote`: the least noise, in dB, that any link is taken to have.
     pub noise_floor_db: f64,
-    /// `vote`: how many times the spread of the round's rough links a steady link may have.
+    /// `vote`: how many times the spread of the round's typical link a steady link may have.
     pub motion_ratio: f64,
     /// `vote`: the spread, in dB, above which no link is steady, however noisy the round.
     pub motion_max_db: f64,
@@ -96,11 +96,24 @@ impl Thresholds {
 pub struct Options {
     /// How true reports are separated from lies.
     pub policy: Policy,
-    /// An attacker may know what the classifying node measured, so be cautious.
+    /// The classifying node has published its values before, so an attacker may know them. A
+    /// [`Memory`](super::Memory) that records which ones makes that precise; one that records none
+    /// is taken as lost.
     pub stale: bool,
     /// The policy's thresholds.
     pub thresholds: Thresholds,
     /// Identities that broke the protocol. They are rejected for the reason given and have no
     /// vote, but their probes can still show another identity to be their Sybil.
     pub excluded: BTreeMap<String, Rejection>,
+    /// Pinned identities: each is taken to be a radio of its own that reports truly.
+    pub trust: BTreeSet<String>,
+    /// The least that a verdict must rest on. Otherwise it is withheld.
+    pub demand: Demand,
+    /// The classifying node led the round, so a juror that is absent from it may be gone.
+    pub led: bool,
+    /// Too many neighbours were silenced or kept out of the round for those who are left to be
+    /// believed. Only a remembered jury, pins or antennas can then get an identity accepted.
+    pub neighbours_missing: bool,
+    /// The classifying node only listened, so the round gave none of its values away.
+    pub listener: bool,
 }

@@ -3,9 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::groups::Groups;
-use super::links::Links;
+use super::links::{Links, Node};
 use super::signalprint::nearest;
-use super::{Decision, Identity, Nearest, Options, Rejection, Verdict};
+use super::{Basis, Decision, Identity, Nearest, Options, Reason, Rejection, Verdict};
+
+/// The fewest neighbours among whom each has two witnesses besides us.
+pub(super) const QUORUM: usize = 3;
 
 /// A policy's decision. Nodes are numbered as in [`Links`].
 #[derive(Debug)]
@@ -17,11 +20,46 @@ pub(super) struct Outcome {
     pub receivers: Vec<usize>,
     /// The observers whose reports are at odds with the decision.
     pub contradicting: Vec<usize>,
+    pub basis: Basis,
+}
+
+/// The verdict of the node named `me`: the outcome, if there is one and it meets the owner's demand.
+pub(super) fn verdict(
+    outcome: Result<Outcome, Reason>,
+    links: &Links,
+    me: &str,
+    options: &Options,
+) -> Verdict {
+    match outcome {
+        Ok(outcome) if outcome.basis.meets(options.demand) => outcome.verdict(links, me, options),
+        Ok(_) => withheld(links, me, options, Reason::FirstContact),
+        Err(reason) => withheld(links, me, options, reason),
+    }
+}
+
+/// A verdict that accepts no one, and says what we heard of each identity.
+pub(super) fn withheld(links: &Links, me: &str, options: &Options, reason: Reason) -> Verdict {
+    let mut verdict = Verdict::without_classification(me, options, reason);
+    let identities = links.nodes.iter().filter(|node| !node.sensor);
+    verdict.identities =
+        identities.map(|node| as_heard(node, Some(Rejection::TooFewObservations))).collect();
+    verdict.identities.sort_by(|a, b| a.id.cmp(&b.id));
+    verdict.neighbours_needed = (reason == Reason::TooFewNeighbours).then_some(QUORUM as u32);
+    verdict
+}
+
+/// An identity with our own measurements of it.
+fn as_heard(node: &Node, reason: Option<Rejection>) -> Identity {
+    let mut identity = Identity::new(node.name, node.excluded.or(reason));
+    identity.probes_heard = node.probes;
+    identity.rssi_dbm = (node.probes > 0).then(|| rounded(node.ours.mean));
+    identity.spread_db = (node.probes > 1).then(|| rounded(node.ours.spread));
+    identity
 }
 
 impl Outcome {
     /// The verdict of the node named `me`, with every list sorted by name.
-    pub(super) fn verdict(&self, links: &Links, me: &str, options: &Options) -> Verdict {
+    fn verdict(self, links: &Links, me: &str, options: &Options) -> Verdict {
         let nodes = &links.nodes;
         let names = |list: &[usize]| {
             let mut names: Vec<String> = list.iter().map(|&n| nodes[n].name.to_owned()).collect();
@@ -36,12 +74,9 @@ impl Outcome {
         let mut numbers = BTreeMap::new();
         for (n, node) in nodes.iter().enumerate().filter(|(_, node)| !node.sensor) {
             let group = self.groups.of(n);
-            let mut identity = Identity::new(node.name, node.excluded.or(self.reasons[n]));
+            let mut identity = as_heard(node, self.reasons[n]);
             let next = numbers.len() as u32 + 1;
             identity.group = group.map(|first| *numbers.entry(first).or_insert(next));
-            identity.probes_heard = node.probes;
-            identity.rssi_dbm = (node.probes > 0).then(|| rounded(node.ours.mean));
-            identity.spread_db = (node.probes > 1).then(|| rounded(node.ours.spread));
             let others =
                 self.receivers.iter().filter(|&&r| group.is_none() || self.groups.of(r) != group);
             identity.witnesses = others.filter(|&&r| nodes[r].report[n].heard()).count() as u32;
@@ -56,6 +91,7 @@ impl Outcome {
         verdict.accepted = accepted.map(|identity| identity.id.clone()).collect();
         verdict.receivers = names(&self.receivers);
         verdict.contradicting = names(&self.contradicting);
+        verdict.basis = Some(self.basis);
         verdict
     }
 }

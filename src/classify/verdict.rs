@@ -5,7 +5,7 @@ use std::fmt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Options, Policy, Reason, Thresholds};
+use super::{Basis, Options, Policy, Reason, Thresholds};
 
 /// One node's conclusion about one round.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -26,6 +26,15 @@ pub struct Verdict {
     pub policy: Policy,
     /// Whether an attacker could have known what this node measured.
     pub freshness: Freshness,
+    /// What the classification rests on. A verdict that has none, or is from version 0.1.0, lacks it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub basis: Option<Basis>,
+    /// What is wrong with this node's own readings, which may have cost honest neighbours.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub own_rssi: Option<RssiFault>,
+    /// How many distinct neighbours that hear one another it takes, when there were too few.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub neighbours_needed: Option<u32>,
     /// The identities that are each a radio of their own. Empty unless `status` is `classified`.
     pub accepted: Vec<String>,
     /// Every other identity in the round.
@@ -70,6 +79,9 @@ impl Verdict {
             me: me.to_owned(),
             policy: options.policy,
             freshness: if options.stale { Freshness::Stale } else { Freshness::Fresh },
+            basis: None,
+            own_rssi: None,
+            neighbours_needed: None,
             accepted: Vec::new(),
             identities: Vec::new(),
             receivers: Vec::new(),
@@ -178,6 +190,17 @@ pub enum Freshness {
     Stale,
 }
 
+/// How a node's own adapter fails to follow the power of a sender.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum RssiFault {
+    /// Its readings pile up at a ceiling, or hardly change at all.
+    Saturated,
+    /// Its readings jump about for senders that others find steady.
+    Erratic,
+}
+
 /// Why an identity was rejected.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
@@ -226,4 +249,4 @@ macro_rules! display_as_code {
     )*};
 }
 
-display_as_code!(Status, Decision, Freshness, Rejection, Reason, Policy);
+display_as_code!(RssiFault, Status, Decision, Freshness, Rejection, Reason, Policy);

@@ -11,7 +11,7 @@ use self::view::{Class, Signalprints};
 use super::groups::Groups;
 use super::links::Links;
 use super::outcome::Outcome;
-use super::{Observations, Options, Policy, Rejection, Thresholds};
+use super::{Basis, Observations, Options, Policy, Rejection, Thresholds};
 
 /// Receivers in a set, besides us.
 const RECEIVERS: usize = 3;
@@ -41,13 +41,15 @@ pub(super) fn decide(links: &Links, policy: Policy, thresholds: &Thresholds) -> 
         groups: Groups::connect(view.len(), |a, b| prints.same(a, b)),
         receivers: chosen.clone(),
         contradicting: paper.observers.iter().copied().filter(contradicts).collect(),
+        basis: Basis::first_contact(),
     })
 }
 
 /// The receiver sets that Algorithm 1 builds for the observer `me`, by name and without `me`.
 pub fn receiver_sets(matrix: &Observations, me: &str, options: &Options) -> Vec<Vec<String>> {
     let column = matrix.observers().iter().position(|name| name == me);
-    let Some(Ok(links)) = column.map(|column| Links::new(matrix, column, options)) else {
+    let links = column.map(|column| Links::new(matrix, column, options));
+    let Some(links) = links.filter(|links| links.useless.is_none()) else {
         return Vec::new();
     };
     let names = |set: &Vec<usize>| set.iter().map(|&n| links.nodes[n].name.to_owned()).collect();

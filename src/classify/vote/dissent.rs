@@ -5,7 +5,7 @@ use crate::classify::Rejection;
 use crate::classify::groups::Groups;
 
 /// How many times its tolerance a report must be off, so that noise is no excuse.
-const GROSSLY: f32 = 3.0;
+const GROSSLY: f32 = 2.0;
 /// Accepted identities whose pairs are sampled.
 const SAMPLE: usize = 12;
 
@@ -16,7 +16,7 @@ pub(super) fn contradicting(
     reasons: &[Option<Rejection>],
     groups: &Groups,
 ) -> Vec<usize> {
-    let (nodes, noise) = (&jury.links.nodes, jury.noise);
+    let (case, nodes) = (jury.case, &jury.case.links.nodes);
     let all = 0..nodes.len();
     let accepted: Vec<usize> = all.clone().filter(|&n| reasons[n].is_none()).collect();
     // Each Sybil with the one before it, since an observer may not hear a group's first member.
@@ -30,10 +30,16 @@ pub(super) fn contradicting(
         (0..sample.len()).flat_map(|b| (0..b).map(move |a| (sample[a], sample[b]))).collect();
 
     let contradicts = |observer: usize| {
-        let gap = |&pair: &(usize, usize)| noise.gap(jury.links, observer, pair);
+        // In tolerances. NaN unless it heard both.
+        let gap = |&(a, b): &(usize, usize)| {
+            let word = &case.testimonies[observer];
+            let variance = word.of(a).1 + word.of(b).1 + case.ours.of(a).1 + case.ours.of(b).1;
+            (word.of(a).0 - word.of(b).0).abs() / (case.tolerance.differ * variance).sqrt()
+        };
         let report = &nodes[observer].report;
         let merged = strangers.iter().filter(|pair| gap(pair) <= 1.0).count();
-        let unsteady = |&n: &usize| report[n].heard() && report[n].spread > 2.0 * noise.limit_db;
+        let unsteady =
+            |&n: &usize| report[n].heard() && report[n].spread > 2.0 * jury.noise.limit_db;
         siblings.iter().any(|pair| gap(pair) > GROSSLY)
             || (merged >= 10 && 4 * merged > 3 * strangers.len())
             || accepted.iter().any(unsteady)

@@ -1,46 +1,81 @@
-//! What a jury of distinct radios makes of each identity, and of each pair of them.
+//! The rule: what a jury of distinct radios makes of each identity, and of each pair of them.
 //!
-//! Every question is put to a vote that a third of the jurors can't swing toward acceptance.
+//! An honest juror never tells two identities of one radio apart. So if at most `liars` jurors lie,
+//! two identities are distinct radios once more than `liars` jurors say so. A juror that is one of
+//! the two says so by being there. A juror that missed either says nothing, for a sender can choose
+//! who hears it.
 
-use super::fit::Fit;
-use super::noise::{Noise, median};
-use super::table::{self, Opinion, Table};
-use crate::classify::links::Links;
-use crate::classify::{Rejection, Thresholds};
+use super::case::Case;
+use super::noise::{Noise, quantile};
+use super::testimony::{Block, LANES, Testimony, Tolerance, Votes};
+use crate::classify::Rejection;
+use crate::classify::outcome::QUORUM;
 
-/// Witnesses whose agreement with us is more than chance.
-pub(super) const CONVINCING: usize = 3;
-/// The share of a jury that must hear an identity. Less the liars, that leaves honest witnesses.
-const HEARD: f32 = 0.55;
-/// The share of a jury above which an identity is too well heard to be suspected of hiding.
-const WELL_HEARD: f32 = 0.85;
+/// Jurors whose agreement with us is more than chance. It takes one more to agree without us.
+const CONVINCING: u32 = 3;
 
-/// How many of `jurors` may be lying: under a third, rising toward half in a large jury, which
-/// can afford it and may be only a sample.
-fn liars_among(jurors: usize) -> usize {
-    (jurors.saturating_sub(1) / 3).max(jurors.saturating_sub(4) / 2)
+/// How many of `jurors` a jury allows to be lying: a third, or fewer if they hear too little of one
+/// another to outvote so many.
+fn liars_among(case: &Case, jurors: &[usize]) -> usize {
+    let nodes = &case.links.nodes;
+    let speak_for = |&n: &usize| {
+        let speaks = |&juror: &usize| juror == n || nodes[juror].report[n].heard();
+        jurors.iter().fold(0_u64, |bits, juror| bits << 1 | u64::from(speaks(juror)))
+    };
+    let voices: Vec<u64> = jurors.iter().filter(|&&n| !case.is_sensor(n)).map(speak_for).collect();
+    // The jurors that can speak on a typical pair. Medians, so that a minority can't lower it much.
+    let typical = |a: &u64| quantile(voices.iter().map(|b| (a & b).count_ones() as f32), 0.5);
+    let voices = quantile(voices.iter().take(12).filter_map(typical), 0.5).unwrap_or(0.0);
+    (jurors.len() / 3).min((0.36 * voices + 0.01) as usize).max(1)
 }
 
-/// What a jury is made from.
+/// Nodes that are taken to be distinct radios, in ascending order, and how many of them may lie.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Panel {
-    /// Nodes that are taken to be distinct radios.
-    pub radios: Vec<usize>,
-    /// The radios that may vote.
     pub jurors: Vec<usize>,
-    /// Unsteady identities whose links count toward the round's noise, for want of steady ones.
-    pub restless: Vec<usize>,
+    pub liars: usize,
+}
+
+impl Panel {
+    /// A panel that allows for the usual share of liars, and for no fewer than `least`.
+    pub(super) fn new(case: &Case, mut jurors: Vec<usize>, least: usize) -> Self {
+        jurors.sort_unstable();
+        // A sensor can be wrong, but it was put there by whoever made the matrix, and doesn't lie.
+        let strangers = jurors.iter().filter(|&&n| !case.is_sensor(n)).count();
+        Self { liars: liars_among(case, &jurors).min(strangers).max(least), jurors }
+    }
+
+    /// Whether it has the witnesses to accept anyone.
+    pub(super) fn is_quorate(&self, case: &Case) -> bool {
+        let sensors = self.jurors.iter().filter(|&&n| case.is_sensor(n)).count();
+        self.jurors.len() > self.liars && (self.jurors.len() >= QUORUM || sensors + 1 >= QUORUM)
+    }
 }
 
 /// What a jury finds of two identities.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Pair {
-    /// They are one radio.
-    Same,
-    /// More jurors tell them apart than can be lying, or nothing suggests that they are one.
+pub(super) enum Finding {
+    /// They are shown to be distinct radios.
     Apart,
-    /// Too few jurors heard both to say.
+    /// They look like one radio.
+    Same,
+    /// Too few witnesses say either.
     Unknown,
+}
+
+/// How the witnesses voted on two identities.
+#[derive(Clone, Copy)]
+pub(super) struct Poll {
+    /// Jurors that agree with us on the difference between the two, and jurors that surely don't.
+    pub with_us: (u32, u32),
+    /// Jurors that heard both.
+    pub heard: u32,
+    /// The same, with the jurors' own consensus in our place.
+    pub among_them: (u32, u32),
+    /// Whether the jurors' consensus is not surely other than what we measured.
+    pub is_ours: bool,
+    /// Whether an antenna or a pinned node tells the two apart.
+    trusted: bool,
 }
 
 /// How the jury heard one identity.
@@ -50,189 +85,191 @@ struct Hearing {
     witnesses: u16,
     steady: u16,
     seated: bool,
+    /// Our own readings of it are steady, and not cut off.
+    sound: bool,
     flaw: Option<Rejection>,
-    /// Our own share of the tolerance.
-    our_reach: i16,
 }
 
-/// A panel's jurors, ready to be asked.
+/// A panel, ready to be asked.
 pub(super) struct Jury<'a> {
-    pub links: &'a Links<'a>,
-    pub jurors: Vec<usize>,
+    pub case: &'a Case<'a>,
+    pub panel: Panel,
     pub noise: Noise,
-    /// How many may be lying when none, one or two of them are the ones being judged.
-    liars: [usize; 3],
-    table: Table,
+    /// An observer that is supposed honest.
+    believed: Option<usize>,
+    pub tolerance: Tolerance,
+    pub ours: Testimony,
     hearings: Vec<Hearing>,
 }
 
 impl<'a> Jury<'a> {
-    pub(super) fn new(links: &'a Links<'a>, panel: &Panel, thresholds: &Thresholds) -> Self {
-        let (nodes, jurors) = (&links.nodes, panel.jurors.clone());
-        let senders = panel.radios.iter().chain(&panel.restless).copied();
-        let noise = Noise::among(links, senders, &jurors, thresholds);
+    pub(super) fn new(case: &'a Case<'a>, panel: Panel) -> Self {
+        let nodes = &case.links.nodes;
+        let noise = Noise::among(case.links, &panel.jurors, case.thresholds);
         let mut hearings = vec![Hearing::default(); nodes.len()];
-        for &juror in &jurors {
+        for &juror in &panel.jurors {
             hearings[juror].seated = true;
             for (hearing, link) in hearings.iter_mut().zip(&nodes[juror].report) {
                 hearing.witnesses += u16::from(link.heard());
                 hearing.steady += u16::from(link.is_steady(noise.limit_db));
             }
         }
-        for (hearing, node) in hearings.iter_mut().zip(nodes) {
-            let others = jurors.len() - usize::from(hearing.seated);
-            let witnesses = usize::from(hearing.witnesses);
-            let steady =
-                usize::from(hearing.steady + u16::from(node.ours.is_steady(noise.limit_db)));
-            let faint = node.probes < thresholds.min_probes.max(1)
-                || (witnesses as f32) < HEARD * others as f32;
+        for ((hearing, node), known) in hearings.iter_mut().zip(nodes).zip(&case.nodes) {
+            let is_steady = node.ours.is_steady(noise.limit_db);
+            hearing.sound = is_steady && !known.clipped;
+            let (witnesses, seat) = (usize::from(hearing.witnesses), usize::from(hearing.seated));
+            let needed = (panel.liars + 1 - seat)
+                .max(panel.jurors.len().min(QUORUM).saturating_sub(1))
+                .max((0.4 * panel.jurors.len() as f32) as usize + 1 - seat);
+            let steady = usize::from(hearing.steady) + usize::from(is_steady);
             let unsteady = witnesses + 1 - steady;
-            let moving = unsteady >= steady
-                || unsteady >= liars_among(others) + 1 + noise.disturbed_links
-                || steady <= liars_among(others);
-            hearing.our_reach = table::reach(&node.ours, &noise);
-            hearing.flaw = match faint {
-                true => Some(Rejection::TooFewObservations),
-                false => moving.then_some(Rejection::Moving),
+            // Passers-by disturb a link or two. A mover disturbs most, whatever its allies say.
+            let excused = panel.liars + 1 + (2.0 * noise.fading) as usize;
+            let is_moving =
+                unsteady >= steady || unsteady > excused || steady + seat <= panel.liars;
+            hearing.flaw = match () {
+                () if !known.heard => Some(Rejection::TooFewObservations),
+                () if known.pinned => None,
+                () if panel.jurors.is_empty() => (!is_steady).then_some(Rejection::Moving),
+                () if witnesses < needed => Some(Rejection::TooFewObservations),
+                () => is_moving.then_some(Rejection::Moving),
             };
         }
-        let liars = [0, 1, 2].map(|judged| liars_among(jurors.len().saturating_sub(judged)));
-        Self { links, table: Table::new(links, &jurors, &noise), jurors, noise, liars, hearings }
+        let ours = Testimony::ours(case.links, noise.limit_db, case.thresholds);
+        let tolerance =
+            Tolerance { vaguest: noise.rough_db.min(1.8).powi(2) * 0.3, ..case.tolerance };
+        Self { case, panel, noise, believed: None, tolerance, ours, hearings }
     }
 
-    /// How many jurors heard a node.
+    /// The same jury, supposing that `observer` is honest.
+    pub(super) fn believing(mut self, observer: usize) -> Self {
+        self.believed = Some(observer);
+        let report = &self.case.links.nodes[observer].report;
+        for (n, hearing) in self.hearings.iter_mut().enumerate() {
+            let is_steady = report[n].is_steady(self.noise.limit_db) && self.case.nodes[n].heard;
+            if n == observer || is_steady && (hearing.sound || hearing.flaw.is_none()) {
+                hearing.flaw = None;
+            } else if !report[n].heard() {
+                hearing.flaw = Some(Rejection::TooFewObservations);
+            }
+        }
+        self
+    }
+
+    /// How many jurors heard a node, or are it.
     pub(super) fn witnesses(&self, node: usize) -> usize {
-        self.hearings[node].witnesses.into()
+        usize::from(self.hearings[node].witnesses) + usize::from(self.hearings[node].seated)
     }
 
-    /// How many jurors found a node steady.
-    pub(super) fn steady(&self, node: usize) -> usize {
-        self.hearings[node].steady.into()
-    }
-
-    /// Why a node's signalprint can't be relied on: too few heard it, or more of those who did,
-    /// we among them, found it unsteady than liars and passers-by can explain.
+    /// Why a node has no signalprint to rely on: too few heard it, or too many found it unsteady.
     pub(super) fn flaw(&self, node: usize) -> Option<Rejection> {
         self.hearings[node].flaw
     }
 
-    /// Whether two identities are one radio: whether all but the possible liars hear the same
-    /// difference between them as we do.
-    #[inline]
-    pub(super) fn compare(&self, a: usize, b: usize) -> Pair {
-        if self.is_far(a, b) { Pair::Apart } else { self.weigh(a, b) }
-    }
-
-    /// The quick test that settles nearly every pair: too many jurors are nowhere near us.
-    #[inline(always)]
-    fn is_far(&self, a: usize, b: usize) -> bool {
-        let (ours, liars) = self.allowances(a, b);
-        self.table.count((a, b), liars, |opinion| opinion.dissents(ours)) > liars
-    }
-
-    /// Our own tolerance on a pair, and how many of its possible witnesses may be lying.
-    #[inline(always)]
-    fn allowances(&self, a: usize, b: usize) -> (i16, usize) {
-        let (a, b) = (&self.hearings[a], &self.hearings[b]);
-        (a.our_reach + b.our_reach, self.liars[usize::from(a.seated) + usize::from(b.seated)])
-    }
-
-    #[inline(never)]
-    fn weigh(&self, a: usize, b: usize) -> Pair {
-        let (ours, liars) = self.allowances(a, b);
-        let flaws = [self.flaw(a), self.flaw(b)];
-        let flawed = flaws != [None, None];
-        let heard = self.table.count((a, b), usize::MAX, Opinion::heard_both);
-        // A mover's mean is a blur of many places, which resembles too many others.
-        let dropped = if flaws.contains(&Some(Rejection::Moving)) { liars / 2 } else { liars };
-        // It takes some evidence for an identity that is rejected anyway to count against another.
-        let needed = heard.saturating_sub(dropped).max(if flawed { 2.max(heard / 2) } else { 0 });
-        if heard - self.table.count((a, b), heard, |opinion| opinion.dissents(ours)) < needed {
-            return Pair::Apart;
-        }
-        let close = self.table.opinions(a, b).filter(|opinion| !opinion.dissents(ours));
-        let Some(assent) = Fit::new(&self.noise, Some(ours)).agreeing(close, needed) else {
-            return Pair::Apart;
-        };
-        let dissent = heard - assent;
-        let convincing = assent >= CONVINCING && dissent <= liars_among(heard);
-        if convincing && !flawed {
-            return Pair::Same;
-        }
-        // A sensor can be wrong, but it was put there by whoever made the matrix, and doesn't lie.
-        let liars = liars.min(self.jurors.iter().filter(|&&n| !self.links.nodes[n].sensor).count());
-        if dissent + self.missed(a, b) > liars {
-            Pair::Apart
-        } else if convincing || (!flawed && assent > liars) {
-            Pair::Same
-        } else {
-            Pair::Unknown
-        }
-    }
-
-    /// How many jurors heard only one of two identities, though the other would have been
-    /// stronger than some that they did hear if it were the same radio.
-    fn missed(&self, a: usize, b: usize) -> usize {
-        let nodes = &self.links.nodes;
-        let should_hear = |juror: usize, heard: usize, unheard: usize| {
-            let report = &nodes[juror].report;
-            let expected = nodes[unheard].ours.mean + report[heard].offset;
-            juror != unheard && !report[unheard].heard() && expected > nodes[juror].weakest
-        };
-        self.jurors.iter().filter(|&&j| should_hear(j, a, b) || should_hear(j, b, a)).count()
-    }
-
-    /// Whether `other` is another identity, which the quick test doesn't tell from `node`.
-    #[inline(always)]
-    pub(super) fn is_near(&self, node: usize, other: usize) -> bool {
-        !self.is_far(node, other) && other != node && self.witnesses(other) > 0
-    }
-
-    /// The identities that are near `node`.
-    pub(super) fn near(&self, node: usize) -> impl Iterator<Item = usize> {
-        (0..self.hearings.len()).filter(move |&other| self.is_near(node, other))
-    }
-
-    /// Whether `other`, which is near `node`, stands in the way of counting it as a radio of its own. When the jury
-    /// can't say, `node` gets the benefit of the doubt only if it is well heard, and better heard.
-    pub(super) fn may_double(&self, node: usize, other: usize) -> bool {
-        match self.weigh(node, other) {
-            Pair::Same => true,
-            Pair::Apart => false,
-            Pair::Unknown => {
-                let others = self.jurors.len() - usize::from(self.hearings[node].seated);
-                (self.witnesses(node) as f32) < WELL_HEARD * others as f32
-                    || self.flaw(other).is_none() && self.witnesses(other) >= self.witnesses(node)
+    /// Polls the witnesses on `node` and each of the other nodes that is `wanted`.
+    pub(super) fn poll_each(
+        &self,
+        node: usize,
+        wanted: &[bool],
+        mut each: impl FnMut(usize, Poll),
+    ) {
+        let Case { testimonies, antennas, pins, nodes, .. } = self.case;
+        let (tolerance, mut gaps) = (self.tolerance, Vec::with_capacity(self.panel.jurors.len()));
+        for (block, wanted) in wanted.chunks(LANES).enumerate() {
+            if !wanted.contains(&true) {
+                continue;
+            }
+            gaps.clear();
+            gaps.extend(self.panel.jurors.iter().map(|&j| testimonies[j].gaps(node, block)));
+            let (ours, consensus) = (self.ours.gaps(node, block), tolerance.consensus(&gaps));
+            let with_us = tolerance.votes(&gaps, &ours);
+            let among_them = tolerance.votes(&gaps, &consensus);
+            let against_us = tolerance.votes(&[consensus], &ours).differ;
+            let (mut by_pins, mut by_antennas) = ([0.0; LANES], [0.0; LANES]);
+            if (!pins.is_empty() || self.believed.is_some()) && !nodes[node].clipped {
+                gaps.clear();
+                gaps.extend(
+                    pins.iter()
+                        .chain(&self.believed)
+                        .map(|&pin| testimonies[pin].gaps(node, block)),
+                );
+                // A pin speaks alone, so all of our own noise counts against its word.
+                by_pins = tolerance.votes(&gaps, &self.case.ours.gaps(node, block)).differ;
+            }
+            if !antennas.is_empty() {
+                gaps.clear();
+                gaps.extend(antennas.iter().map(|antenna| antenna.gaps(node, block)));
+                by_antennas = tolerance.votes(&gaps, &Block::EXACT).differ;
+            }
+            for (k, other) in (block * LANES..).enumerate().take(wanted.len()) {
+                let count =
+                    |votes: &Votes| (votes.agree[k] as i32 as u32, votes.differ[k] as i32 as u32);
+                if wanted[k] && other != node {
+                    let poll = Poll {
+                        heard: with_us.heard[k] as u32,
+                        with_us: count(&with_us),
+                        among_them: count(&among_them),
+                        is_ours: against_us[k] == 0.0,
+                        trusted: by_antennas[k] > 0.0 || by_pins[k] > 0.0 && !nodes[other].clipped,
+                    };
+                    each(other, poll);
+                }
             }
         }
     }
 
-    /// Whether the signalprints of two sound identities are close enough for a crowd.
-    pub(super) fn resembles(&self, a: usize, b: usize) -> bool {
-        let limit = table::scaled(self.noise.crowd_db);
-        let is_far =
-            |o: Opinion| o.heard_both() & (o.gap.wrapping_abs() > limit.saturating_add(limit / 2));
-        if self.flaw(a).or(self.flaw(b)).is_some() || self.table.count((a, b), 0, is_far) > 0 {
-            return false;
-        }
-        let gaps = self.table.opinions(a, b).map(|opinion| f32::from(opinion.gap));
-        let (heard, sum, squares) = gaps
-            .fold((0, 0.0, 0.0), |(n, sum, squares), gap| (n + 1, sum + gap, squares + gap * gap));
-        // Many witnesses make the strict test reliable, and leave less for this one to do.
-        let limit = f32::from(limit) / if heard > 2 * CONVINCING { 2.0 } else { 1.0 };
-        heard >= CONVINCING && squares - sum * sum / (heard + 1) as f32 <= limit * limit
+    /// Whether two identities are distinct radios whatever the jurors say.
+    pub(super) fn is_beyond_doubt(&self, a: usize, b: usize, poll: Poll) -> bool {
+        poll.trusted || self.case.nodes[a].pinned || self.case.nodes[b].pinned
     }
 
-    /// Whether all but the possible liars, and at least `fewest` jurors, agree with one another on
-    /// the difference between two identities, whatever we measured.
-    pub(super) fn agrees_on(&self, a: usize, b: usize, fewest: usize) -> bool {
-        let mut gaps: Vec<f32> = self.table.opinions(a, b).map(|o| o.gap.into()).collect();
-        let needed = gaps.len() - liars_among(gaps.len());
-        median(&mut gaps).filter(|_| needed >= fewest).is_some_and(|middle| {
-            let is_close = |o: &Opinion| (f32::from(o.gap) - middle).abs() <= o.reach.into();
-            Fit::new(&self.noise, None)
-                .agreeing(self.table.opinions(a, b).filter(is_close), needed)
-                .is_some()
-        })
+    /// What follows from the poll on two identities.
+    #[inline]
+    pub(super) fn finding(&self, a: usize, b: usize, poll: Poll) -> Finding {
+        if self.case.nodes[a].pinned || self.case.nodes[b].pinned {
+            return Finding::Apart;
+        }
+        if self.believed.is_some_and(|believed| poll.trusted || believed == a || believed == b) {
+            return Finding::Apart;
+        }
+        let (a, b) = (&self.hearings[a], &self.hearings[b]);
+        // A reading of ours that doesn't follow the sender's power makes one radio look like two.
+        let (agree, differ) = if a.sound && b.sound { poll.with_us } else { poll.among_them };
+        let seats = usize::from(a.seated) + usize::from(b.seated);
+        let is_shown = poll.trusted || differ > 0 && differ as usize + seats > self.panel.liars;
+        let is_shown = is_shown
+            && (self.believed.is_none()
+                || differ as f32 >= 0.66 * (self.panel.jurors.len() - seats) as f32);
+        let has_flaw = a.flaw.or(b.flaw).is_some();
+        // A flawed identity is vague, and resembles many. It takes more for it to count against one.
+        // Whoever hears the weaker of a radio's identities hears the other too.
+        let heard = poll.heard.max(u32::from(
+            (a.witnesses - u16::from(b.seated).min(a.witnesses))
+                .min(b.witnesses - u16::from(a.seated).min(b.witnesses)),
+        ));
+        let convinces = |(agree, _): (u32, u32), least: u32| {
+            let others = heard - agree;
+            agree >= least + u32::from(has_flaw) + others * (1 + 3 * u32::from(has_flaw))
+        };
+        if convinces((agree, differ), CONVINCING + u32::from(!(a.sound && b.sound)))
+            || convinces(poll.with_us, CONVINCING)
+        {
+            Finding::Same
+        } else if convinces(poll.among_them, CONVINCING + 2) {
+            Finding::Unknown
+        } else if is_shown {
+            Finding::Apart
+        } else if !has_flaw && agree >= 2 && 3 * agree >= 2 * heard {
+            Finding::Same
+        } else {
+            Finding::Unknown
+        }
+    }
+}
+
+impl Poll {
+    /// Whether the jurors have one opinion of the difference, be it right or wrong.
+    pub(super) fn is_chorus(self) -> bool {
+        self.among_them.0 > self.among_them.1
     }
 }

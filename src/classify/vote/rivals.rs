@@ -1,126 +1,69 @@
-//! Choosing among rival juries.
+//! Which of the juries that the search found must be heard.
 //!
-//! Liars can say for free that Sybils are apart, or that an honest node is moving or unheard. To
-//! make two identities one radio they must match what we measured. So a jury is set aside only if
-//! it is caught guessing, or if another shows it to be packed with Sybils and it has no such proof
-//! in return.
+//! Liars lead to juries of their own, and from reports alone nothing says which jury is the honest
+//! one. So every jury is heard unless there is proof against it. That lets liars deny service, and
+//! not get in.
 
-use super::jury::{CONVINCING, Jury, Pair, Panel};
-use crate::classify::groups::Groups;
-use crate::classify::links::Links;
-use crate::classify::{Rejection, Thresholds};
+use super::case::Case;
+use super::jury::{Jury, Panel};
+use super::proof;
 
-/// Radios whose pairs are sampled to tell knowledge from luck.
-const SAMPLE: usize = 20;
 /// Juries that get to accuse the others. Leaving one standing is always safe, so a few will do.
 const ACCUSERS: usize = 4;
+/// The fewest identities that one observer's word can show to be a single radio.
+const LONE_CROWD: usize = 4;
+/// Identities that such a word is checked on.
+const SAMPLE: usize = 32;
 
-/// How a jury fared against its rivals.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Standing {
-    /// No rival shows it to be false.
-    Sound,
-    /// It and a rival each know that some of the other's radios are one. Only an attacker who knows
-    /// our values can bring that about, and nothing tells which side the attacker is.
-    Disputed,
-    /// It is packed with Sybils, or caught guessing.
-    Discredited,
-}
-
-/// The standing of each of `panels`, of which only the first `settled` may accuse.
-pub(super) fn standings(
-    links: &Links,
-    panels: &[Panel],
-    settled: usize,
-    thresholds: &Thresholds,
-) -> Vec<Standing> {
-    let mut standings = vec![Standing::Sound; panels.len()];
-    let mut turns = if panels.len() > 1 { ACCUSERS } else { 0 };
-    for (a, panel) in panels.iter().enumerate().take(settled) {
-        if standings[a] == Standing::Discredited || turns == 0 {
-            continue;
-        }
-        turns -= 1;
-        let accuser = Jury::new(links, panel, thresholds);
-        for (standing, accused) in standings.iter_mut().zip(panels) {
-            if *standing == Standing::Discredited || accused == panel {
-                continue;
-            }
-            let jury = Jury::new(links, accused, thresholds);
-            // A few jurors often agree by chance, so they must do it far more often to be caught.
-            let answer = Record::of(&jury, &panel.radios, CONVINCING + 1);
-            let is_small = accused.jurors.len() <= 2 * CONVINCING;
-            if answer.is_guesswork(0.25)
-                || is_small && Record::of(&jury, &panel.radios, 2).is_guesswork(0.5)
-            {
-                *standing = Standing::Discredited;
-            } else if is_packed(&accused.jurors, &accuser) {
-                // In a large round, a sample seldom holds both of two siblings.
-                let has_sibling =
-                    |&n: &usize| jury.near(n).any(|m| jury.compare(n, m) == Pair::Same);
-                let is_sampled = panel.jurors.len() > SAMPLE;
-                let answered = answer.is_proof()
-                    || is_sampled && panel.jurors.iter().filter(|n| has_sibling(n)).count() > 1;
-                *standing = if answered { Standing::Disputed } else { Standing::Discredited };
-            }
-        }
+/// The quorate ones of `panels` that no other convicts, in the same order.
+pub(super) fn standing(case: &Case, panels: Vec<Panel>) -> Vec<Panel> {
+    let mut panels: Vec<Panel> = panels.into_iter().filter(|p| p.is_quorate(case)).collect();
+    let has_secrets = |panel: &Panel| panel.jurors.iter().any(|&n| case.nodes[n].secret);
+    let mut turn = 0;
+    while turn < ACCUSERS.min(panels.len()) && panels.len() > 1 {
+        let accuser = Jury::new(case, panels[turn].clone());
+        let mut claims = vec![None; case.len()];
+        panels.retain(|panel| {
+            *panel == accuser.panel
+                || !has_secrets(panel)
+                || !proof::convicts(&accuser, &mut claims, &Jury::new(case, panel.clone()))
+        });
+        turn = 1 + panels.iter().position(|panel| *panel == accuser.panel).unwrap_or(turn);
     }
-    standings
+    panels
 }
 
-/// Whether `accuser` proves a fifth of `jurors` to be spare identities.
-fn is_packed(jurors: &[usize], accuser: &Jury) -> bool {
-    let same = |a: usize, b: usize| accuser.compare(jurors[a], jurors[b]) == Pair::Same;
-    let groups = Groups::connect(jurors.len(), same);
-    let spare = (0..jurors.len()).filter(|&k| groups.of(k).is_some_and(|first| first != k)).count();
-    spare >= 2 && 5 * spare >= jurors.len() && Record::of(accuser, jurors, 2).is_proof()
-}
-
-/// How often a jury is right when its members agree on the difference between two identities.
+/// One or two of the `witnesses` that find, with us, most of the `accepted` to be one radio.
 ///
-/// Honest jurors agree only when the two are one radio, and then we measured the same. Liars who
-/// guess must agree on many pairs to be right about a few.
-#[derive(Default)]
-struct Record {
-    pairs: usize,
-    hits: usize,
-    misses: usize,
-}
-
-impl Record {
-    /// A miss needs `fewest` jurors to agree. Two or three often do by chance, which may spoil an
-    /// accusation, but not a defence.
-    fn of(jury: &Jury, radios: &[usize], fewest: usize) -> Self {
-        let heard = radios
-            .iter()
-            .copied()
-            .filter(|&n| jury.flaw(n) != Some(Rejection::Moving) && jury.witnesses(n) > 1);
-        let radios: Vec<usize> = heard.take(SAMPLE).collect();
-        let mut record = Self::default();
-        for (k, &a) in radios.iter().enumerate() {
-            for &b in &radios[..k] {
-                record.pairs += 1;
-                match jury.compare(a, b) {
-                    Pair::Same => record.hits += 1,
-                    // Faint identities that its few witnesses do find alike.
-                    Pair::Unknown if jury.flaw(a).or(jury.flaw(b)).is_some() => record.hits += 1,
-                    _ => record.misses += usize::from(jury.agrees_on(a, b, fewest)),
-                }
-            }
-        }
-        record
-    }
-
-    /// Some hits, and no more misses than chance gives an honest jury.
-    fn is_proof(&self) -> bool {
-        let are_rare = 10 * self.misses < self.pairs || 3 * self.misses < self.hits;
-        self.hits > 0 && self.hits >= self.misses && are_rare
-    }
-
-    /// Far more misses than hits, and on a `share` of the pairs that chance can't explain.
-    fn is_guesswork(&self, share: f32) -> bool {
-        self.misses > 2 * self.hits
-            && self.misses >= 6
-            && self.misses as f32 >= share * self.pairs as f32
-    }
+/// That is how it looks when the only honest neighbours are outvoted by Sybils. They are too few to
+/// be a jury, but so many matches are no chance either.
+pub(super) fn outvoted(jury: &Jury, accepted: &[usize], witnesses: &[usize]) -> Option<Vec<usize>> {
+    let case = jury.case;
+    let agrees = |witness: usize, a: usize, b: usize| {
+        let (word, ours) = (&case.testimonies[witness], &jury.ours);
+        let variance = word.of(a).1 + word.of(b).1 + ours.of(a).1 + ours.of(b).1;
+        (word.of(a).0 - word.of(b).0).powi(2)
+            <= jury.tolerance.agree * variance.min(jury.tolerance.vaguest)
+    };
+    // Whether they all find `a` alike to nearly all of the accepted, and to `least` identities.
+    let is_crowd = |witnesses: &[usize], a: usize, least: usize| {
+        let is_alike = |&b: &usize| witnesses.iter().all(|&witness| agrees(witness, a, b));
+        let others = accepted.iter().copied().filter(|n| !witnesses.contains(n)).take(SAMPLE);
+        let alike = others.clone().filter(is_alike).count();
+        alike >= 2
+            && 6 * alike >= 5 * others.count()
+            && (0..case.len()).filter(is_alike).count() >= least
+    };
+    let centres = &accepted[..accepted.len().min(LONE_CROWD)];
+    let sees = |witnesses: &Vec<usize>| {
+        centres.iter().any(|&a| is_crowd(witnesses, a, LONE_CROWD + 1 - witnesses.len()))
+    };
+    // In a larger round, either of two witnesses is enough.
+    let few = if accepted.len() <= 2 * LONE_CROWD {
+        &witnesses[..witnesses.len().min(SAMPLE)]
+    } else {
+        &[]
+    };
+    let pairs = (0..few.len()).flat_map(|b| (0..b).map(move |a| vec![few[a], few[b]]));
+    pairs.chain(witnesses.iter().map(|&witness| vec![witness])).find(sees)
 }

@@ -1,0 +1,172 @@
+//! What each observer says, with its margin of error, and what it makes of a pair of identities.
+//!
+//! If two identities are one radio, an honest observer's offsets for them are equal but for noise.
+//! Every margin follows from that observer's own report, so a liar can blur its own word and no one
+//! else's.
+
+use super::noise::quantile;
+use crate::classify::Thresholds;
+use crate::classify::links::{Link, Links};
+
+/// Identities that are compared with another at a time, so that the loops vectorise.
+pub(super) const LANES: usize = 8;
+/// How many times `sigmas` two offsets must differ to tell their identities apart.
+const SURELY: f32 = 1.5;
+/// Probes beyond 16 don't make a mean more certain: rounding and drift don't average out. And an
+/// identity that was barely heard must not be so vague as to resemble everyone.
+const USEFUL_PROBES: (f32, f32) = (4.0, 16.0);
+/// The quantile of an observer's spreads that stands for a calm link.
+const CALM: f32 = 0.3;
+/// Links that are sampled for it.
+const SAMPLE: usize = 24;
+/// Within this many dB of an observer's weakest link, the probes that it misses are the weak ones.
+const FLOOR_DB: f32 = 3.0;
+/// How many spreads too high its mean then is, if it misses nearly all.
+const FLOOR_BIAS: f32 = 1.5;
+
+/// An observer's offsets for [`LANES`] identities, NaN where unheard, and their variances.
+#[derive(Clone, Copy)]
+pub(super) struct Block {
+    pub offsets: [f32; LANES],
+    pub variances: [f32; LANES],
+}
+
+impl Block {
+    /// Offsets of zero, with no noise.
+    pub(super) const EXACT: Self = Self { offsets: [0.0; LANES], variances: [0.0; LANES] };
+}
+
+/// One observer's word on every node. Empty if it has none.
+pub(super) struct Testimony(pub Vec<Block>);
+
+impl Testimony {
+    /// The testimony in a `report`, which has a link for each node or none.
+    pub(super) fn new(report: &[Link], links: &Links, thresholds: &Thresholds) -> Self {
+        Self::with_probes(report, |node| links.nodes[node].probes, thresholds)
+    }
+
+    /// Our own word: every offset is zero, as uncertain as our readings, of which no spread counts
+    /// for more than `limit_db`.
+    pub(super) fn ours(links: &Links, limit_db: f32, thresholds: &Thresholds) -> Self {
+        let report: Vec<Link> = links.nodes.iter().map(|node| node.ours).collect();
+        let thresholds = Thresholds { motion_max_db: limit_db.into(), ..*thresholds };
+        Self::with_probes(&report, |node| links.nodes[node].slots, &thresholds)
+    }
+
+    fn with_probes(report: &[Link], sent: impl Fn(usize) -> u32, thresholds: &Thresholds) -> Self {
+        let heard = report.iter().filter(|link| link.heard());
+        let calm_db = quantile(heard.clone().take(SAMPLE).map(|link| link.spread), CALM);
+        let calm_db = calm_db.unwrap_or(0.0).max(thresholds.noise_floor_db as f32);
+        let floor_dbm = heard.map(|link| link.mean).fold(f32::INFINITY, f32::min) + FLOOR_DB;
+        let unheard = Block { offsets: [f32::NAN; LANES], variances: [0.0; LANES] };
+        let mut blocks = vec![unheard; report.len().div_ceil(LANES)];
+        for (node, link) in report.iter().enumerate().filter(|(_, link)| link.heard()) {
+            let spread = link.spread.max(calm_db).min(thresholds.motion_max_db as f32);
+            let mut share = link.probes.clamp(USEFUL_PROBES.0, USEFUL_PROBES.1).recip();
+            if link.mean < floor_dbm {
+                let missed = 1.0 - link.probes / sent(node) as f32;
+                share += (1.5 * missed / thresholds.sigmas as f32).powi(2);
+            }
+            blocks[node / LANES].offsets[node % LANES] = link.offset;
+            blocks[node / LANES].variances[node % LANES] = spread * spread * share;
+        }
+        Self(blocks)
+    }
+
+    /// The offset for a node, and its variance.
+    #[inline(always)]
+    pub(super) fn of(&self, node: usize) -> (f32, f32) {
+        let block = &self.0[node / LANES];
+        (block.offsets[node % LANES], block.variances[node % LANES])
+    }
+
+    /// By how much the offset for each node in a block exceeds that for `node`.
+    #[inline(always)]
+    pub(super) fn gaps(&self, node: usize, block: usize) -> Block {
+        let ((offset, variance), block) = (self.of(node), &self.0[block]);
+        let mut gaps = *block;
+        for k in 0..LANES {
+            gaps.offsets[k] -= offset;
+            gaps.variances[k] += variance;
+        }
+        gaps
+    }
+}
+
+/// How some observers' gaps compare with a reference's.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Votes {
+    /// Those that heard both identities.
+    pub heard: [f32; LANES],
+    /// Those of them whose gap is about the same, and those whose gap surely isn't.
+    pub agree: [f32; LANES],
+    pub differ: [f32; LANES],
+}
+
+/// How far two gaps may lie apart.
+#[derive(Clone, Copy)]
+pub(super) struct Tolerance {
+    /// The squares of the standard deviations within which they agree, and beyond which they differ.
+    pub agree: f32,
+    pub differ: f32,
+    /// A gap with more variance than this gets no more room to agree, or it would agree with anything.
+    pub vaguest: f32,
+}
+
+impl Tolerance {
+    pub(super) fn new(thresholds: &Thresholds) -> Self {
+        let sigmas = thresholds.sigmas as f32;
+        Self {
+            agree: (0.85 * sigmas).powi(2),
+            differ: (1.15 * sigmas).powi(2),
+            vaguest: f32::INFINITY,
+        }
+    }
+
+    /// Compares each of `gaps` with the reference. This is the hot loop, kept plain so that it vectorises.
+    #[inline(never)]
+    pub(super) fn votes(self, gaps: &[Block], reference: &Block) -> Votes {
+        let mut votes = Votes::default();
+        for gap in gaps {
+            for k in 0..LANES {
+                let off = gap.offsets[k] - reference.offsets[k];
+                let variance = gap.variances[k] + reference.variances[k];
+                let narrow = if variance < self.vaguest { variance } else { self.vaguest };
+                votes.heard[k] += one_if(!off.is_nan());
+                votes.agree[k] += one_if(off * off <= self.agree * narrow);
+                votes.differ[k] += one_if(off * off > self.differ * variance);
+            }
+        }
+        votes
+    }
+
+    /// The gap that most of `gaps` agree on, if there is one, by Boyer and Moore's majority vote.
+    #[inline(never)]
+    pub(super) fn consensus(self, gaps: &[Block]) -> Block {
+        let (mut offsets, mut variances, mut leads) =
+            ([f32::NAN; LANES], [0.0; LANES], [0.0; LANES]);
+        for gap in gaps {
+            for k in 0..LANES {
+                let (offset, variance) = (gap.offsets[k], gap.variances[k]);
+                let vacant = leads[k] == 0.0;
+                offsets[k] = select(vacant, offset, offsets[k]);
+                variances[k] = select(vacant, variance, variances[k]);
+                let (off, limit) = (offset - offsets[k], self.agree * (variance + variances[k]));
+                leads[k] += one_if(off * off <= limit) - one_if(off * off > limit);
+            }
+        }
+        Block { offsets, variances }
+    }
+}
+
+#[inline(always)]
+fn one_if(condition: bool) -> f32 {
+    if condition { 1.0 } else { 0.0 }
+}
+
+/// A choice with no branch.
+#[inline(always)]
+fn select(condition: bool, then: f32, otherwise: f32) -> f32 {
+    let mask = u32::from(condition).wrapping_neg();
+    f32::from_bits(then.to_bits() & mask | otherwise.to_bits() & !mask)
+}
