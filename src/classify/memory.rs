@@ -30,6 +30,8 @@ pub struct Memory {
     suspects: VecDeque<u64>,
     /// The node has moved since its last classification.
     pub(super) moved: bool,
+    /// And it has published nothing from where it is now.
+    renewed: bool,
 }
 
 /// The remembered jury.
@@ -58,10 +60,15 @@ impl Memory {
     /// Notes that the node has published, so that its values for `ids` may be known.
     /// Classifying does this by itself; call it for a round that broke off after the node's probes.
     pub fn note_shared(&mut self, ids: impl IntoIterator<Item = impl AsRef<str>>) {
+        self.renewed = false;
         let suspects: BTreeSet<u64> = self.suspects.iter().copied().collect();
         // Suspects have no say either way, and a flood of them must not fill the memory.
         let prints = ids.into_iter().map(|id| fingerprint(id.as_ref()));
         self.shared.extend(prints.filter(|print| !suspects.contains(print)).map(|p| p as u32));
+        self.bound_shared();
+    }
+
+    fn bound_shared(&mut self) {
         if self.lost || self.shared.len() > MAX_SHARED {
             (self.lost, self.shared) = (true, BTreeSet::new());
         }
@@ -72,13 +79,13 @@ impl Memory {
         self.bench = Bench::default();
         let suspects = std::mem::take(&mut self.suspects);
         self.shared.extend(suspects.into_iter().map(|print| print as u32));
-        self.note_shared([""; 0]);
+        self.bound_shared();
     }
 
-    /// Notes that the node has moved, which makes all of its values secret again. If the next
-    /// round lacks the jury, the jury is taken to have stayed behind.
+    /// Notes that the node has moved. All of its values are secret until it next publishes, and no
+    /// longer, for it may go back. If the next round lacks the jury, the jury has stayed behind.
     pub fn note_moved(&mut self) {
-        (self.lost, self.shared, self.moved) = (false, BTreeSet::new(), true);
+        (self.moved, self.renewed) = (true, true);
     }
 
     /// The identities that sit on the remembered jury.
@@ -88,15 +95,16 @@ impl Memory {
 
     /// Whether none of the node's values has been given away.
     pub fn is_fresh(&self) -> bool {
-        !self.lost && self.shared.is_empty()
+        self.renewed || !self.lost && self.shared.is_empty()
     }
 
     /// Brings a memory from anywhere within its bounds. One that doesn't know what a `stale` node
     /// published is lost.
     pub(super) fn prepare(&mut self, stale: bool) {
+        self.renewed &= !stale;
         self.lost |= stale && self.is_fresh();
         self.suspects.truncate(MAX_SUSPECTS);
-        self.note_shared([""; 0]);
+        self.bound_shared();
         for names in [&mut self.bench.jurors, &mut self.bench.challengers] {
             names.retain(|name| name.len() <= MAX_NAME);
             names.truncate(SEATS);
@@ -105,7 +113,7 @@ impl Memory {
 
     /// Whether no one can know our value for `id`.
     pub(super) fn is_secret(&self, id: &str) -> bool {
-        !self.lost && !self.shared.contains(&(fingerprint(id) as u32))
+        self.renewed || !self.lost && !self.shared.contains(&(fingerprint(id) as u32))
     }
 
     pub(super) fn is_suspect(&self, id: &str) -> bool {

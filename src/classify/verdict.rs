@@ -17,6 +17,9 @@ pub struct Verdict {
     pub status: Status,
     /// Why there is none.
     pub reason: Option<Reason>,
+    /// A sentence for people that says more about the reason.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub detail: Option<String>,
     /// The round's identifier in hex. A matrix read from a file has none.
     pub round: Option<String>,
     /// The classifying node, which is in neither list.
@@ -75,6 +78,7 @@ impl Verdict {
             schema: Self::SCHEMA,
             status: Status::Classified,
             reason: None,
+            detail: None,
             round: None,
             me: me.to_owned(),
             policy: options.policy,

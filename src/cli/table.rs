@@ -72,12 +72,36 @@ fn write_summary(out: &mut impl Write, verdict: &Verdict) -> io::Result<()> {
         write!(out, ", round {} in {seconds:.2} s", printable(short_id(round)))?;
     }
     writeln!(out, ")")?;
+    if let Some(detail) = &verdict.detail {
+        writeln!(out, "{}", printable(detail))?;
+    } else if let Some(needed) = verdict.neighbours_needed {
+        let heard = verdict.identities.iter().filter(|identity| identity.probes_heard > 0).count();
+        writeln!(
+            out,
+            "Identities heard: {heard}. It takes {needed} distinct radios that hear one another."
+        )?;
+    }
+    write_basis(out, verdict)?;
     let is_sensor =
         |name: &&String| verdict.identities.iter().all(|identity| identity.id != **name);
     let sensors: Vec<_> =
         verdict.receivers.iter().filter(is_sensor).map(|name| short_id(name)).collect();
     if !sensors.is_empty() {
         writeln!(out, "Fixed sensors, each taken as a radio: {}", printable(&sensors.join(", ")))?;
+    }
+    Ok(())
+}
+
+/// Writes what a verdict rests on, and what is wrong with this node's adapter if anything is.
+pub fn write_basis(out: &mut impl Write, verdict: &Verdict) -> io::Result<()> {
+    if let Some(basis) = &verdict.basis {
+        writeln!(out, "{basis}.")?;
+    }
+    if let Some(fault) = verdict.own_rssi {
+        writeln!(
+            out,
+            "This node's adapter gives {fault} signal strengths, which can cost honest neighbours."
+        )?;
     }
     Ok(())
 }

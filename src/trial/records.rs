@@ -115,6 +115,7 @@ impl Trial {
             stale: verdict.freshness == Freshness::Stale,
             excluded: broke_the_protocol.collect(),
             thresholds: verdict.thresholds,
+            ..Options::default()
         };
         let calls = verdict.identities.into_iter().map(|identity| {
             let place = places.entry((identity.id, identity.label)).or_insert_with_key(|name| {

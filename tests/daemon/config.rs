@@ -111,8 +111,12 @@ fn the_documented_matrix_gives_the_documented_verdict() {
     let page = fs::read_to_string(in_project("docs/observations.md")).unwrap();
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, page.split("```").nth(1).unwrap().strip_prefix("csv").unwrap()).unwrap();
-    let run = masond().arg("classify").arg(file.path()).args(["--self", "kitchen", "--json"]).output();
-    assert_eq!(json(&run.unwrap())["accepted"], serde_json::json!(["attic", "desk", "hall", "porch"]));
+    let run =
+        masond().arg("classify").arg(file.path()).args(["--self", "kitchen", "--json"]).output();
+    assert_eq!(
+        json(&run.unwrap())["accepted"],
+        serde_json::json!(["attic", "desk", "hall", "porch"])
+    );
 }
 
 #[test]

@@ -11,7 +11,7 @@ use crate::classify::links::{Link, Links};
 /// Identities that are compared with another at a time, so that the loops vectorise.
 pub(super) const LANES: usize = 8;
 /// How many times `sigmas` two offsets must differ to tell their identities apart.
-const SURELY: f32 = 1.5;
+const SURELY: f32 = 1.15;
 /// Probes beyond 16 don't make a mean more certain: rounding and drift don't average out. And an
 /// identity that was barely heard must not be so vague as to resemble everyone.
 const USEFUL_PROBES: (f32, f32) = (4.0, 16.0);
@@ -65,7 +65,7 @@ impl Testimony {
             let mut share = link.probes.clamp(USEFUL_PROBES.0, USEFUL_PROBES.1).recip();
             if link.mean < floor_dbm {
                 let missed = 1.0 - link.probes / sent(node) as f32;
-                share += (1.5 * missed / thresholds.sigmas as f32).powi(2);
+                share += (FLOOR_BIAS * missed / thresholds.sigmas as f32).powi(2);
             }
             blocks[node / LANES].offsets[node % LANES] = link.offset;
             blocks[node / LANES].variances[node % LANES] = spread * spread * share;
@@ -118,7 +118,7 @@ impl Tolerance {
         let sigmas = thresholds.sigmas as f32;
         Self {
             agree: (0.85 * sigmas).powi(2),
-            differ: (1.15 * sigmas).powi(2),
+            differ: (SURELY * sigmas).powi(2),
             vaguest: f32::INFINITY,
         }
     }
