@@ -4,7 +4,6 @@
 //! Or it can send at two *bit rates*, since adapters work out signal strength differently for some.
 //! So two identities are both accepted only if neither explains the difference between them.
 
-use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
@@ -13,11 +12,11 @@ use crate::protocol::{Evidence, Member, Time};
 
 /// No radio is taken to get from one exact place to another in this time.
 const TOO_SOON_TO_MOVE: Duration = Duration::from_millis(900);
-/// With this many probes that close together, a mover is out of place so often that the classifier
-/// rejects it as moving.
-const MANY_MEETINGS: usize = 8;
-/// How far a probe's strength may be from usual at an observer that finds it in place.
-const IN_PLACE_DB: f32 = 2.0;
+/// If two identities between them never fall silent for this long, a radio that moved would have
+/// sent several probes on the way, and the classifier rejects it as moving.
+const SHORT_PAUSE: Duration = Duration::from_millis(450);
+/// Witnesses that are asked about a pair. More add time and no certainty.
+const WITNESSES: usize = 32;
 /// How far apart two rates can put the differences that observers hear, noise included.
 const RATE_BIAS_DB: f32 = 5.0;
 /// Probes that an observer must hear for its offset to count.
@@ -33,21 +32,24 @@ pub fn unproven(
 ) -> Result<Vec<(String, Rejection)>, Reason> {
     let is_accepted = |name: &String| verdict.accepted.contains(name);
     let columns = matrix.observers().iter().enumerate();
-    let me = columns.clone().filter(|(_, name)| **name == evidence.me);
-    let witnesses = me.chain(columns.filter(|(_, name)| is_accepted(name)));
-    let witnesses: Vec<usize> = witnesses.map(|(column, _)| column).collect();
+    let Some((me, _)) = columns.clone().find(|(_, name)| **name == evidence.me) else {
+        return Ok(Vec::new());
+    };
+    // Accepted identities are distinct radios, so only a minority of them can be lying.
+    let radios = columns.filter(|(_, name)| is_accepted(name)).map(|(column, _)| column);
+    let witnesses: Vec<_> = radios.step_by(verdict.accepted.len() / WITNESSES + 1).collect();
 
     let accepted = evidence.members.iter().filter(|member| is_accepted(&member.id));
     let mut claimants: Vec<_> =
-        accepted.map(|member| Claimant::new(member, matrix, &witnesses)).collect();
+        accepted.map(|member| Claimant::new(member, matrix, me, &witnesses)).collect();
     // Of two that may be one radio, the one at the commoner rate stays, or else the better heard.
     let mut by_rate = BTreeMap::<_, usize>::new();
     claimants.iter().for_each(|claimant| *by_rate.entry(&claimant.member.rates).or_default() += 1);
-    claimants.sort_by_key(|c| std::cmp::Reverse((by_rate[&c.member.rates], c.times.len())));
+    claimants.sort_by_key(|c| std::cmp::Reverse((by_rate[&c.member.rates], c.probes.len())));
 
     let (mut kept, mut rejected, mut too_slow) = (Vec::<&Claimant>::new(), Vec::new(), 0);
     for claimant in &claimants {
-        let may_have_moved = kept.iter().any(|other| !claimant.met(other));
+        let may_have_moved = kept.iter().any(|other| claimant.may_have_moved_from(other));
         too_slow += usize::from(may_have_moved);
         if may_have_moved || kept.iter().any(|other| claimant.may_be_at_another_rate(other)) {
             rejected.push((claimant.member.id.clone(), Rejection::TooFewObservations));
@@ -58,69 +60,73 @@ pub fn unproven(
     if too_slow > 1 + claimants.len() / 10 { Err(Reason::SlowPace) } else { Ok(rejected) }
 }
 
-/// An accepted identity. What is costly to work out waits until a pair needs it.
+/// One probe that we measured.
+struct Probe {
+    at: Time,
+    /// How much stronger each witness heard it than we did, which no change of power alters.
+    offsets: Vec<Option<f32>>,
+}
+
+/// An accepted identity.
 struct Claimant<'a> {
     member: &'a Member,
-    rows: Vec<&'a [Option<Dbm>]>,
-    /// The columns of the distinct radios, ours first.
-    witnesses: &'a [usize],
-    /// When we measured its probes.
-    times: Vec<Time>,
-    times_in_place: OnceCell<Vec<Time>>,
-    offsets: OnceCell<Vec<Option<f32>>>,
+    probes: Vec<Probe>,
+    /// Each witness's mean offset.
+    offsets: Vec<Option<f32>>,
 }
 
 impl<'a> Claimant<'a> {
-    fn new(member: &'a Member, matrix: &'a Observations, witnesses: &'a [usize]) -> Self {
-        Self {
-            member,
-            rows: matrix.probes(&member.id).collect(),
-            witnesses,
-            times: member.probe_times.iter().flatten().copied().collect(),
-            times_in_place: OnceCell::new(),
-            offsets: OnceCell::new(),
+    fn new(member: &'a Member, matrix: &Observations, me: usize, witnesses: &[usize]) -> Self {
+        let probe = |(row, at): (&[Option<Dbm>], &Option<Time>)| {
+            let ours = row[me]?.get();
+            let offsets = witnesses.iter().map(|&column| Some(row[column]?.get() - ours));
+            Some(Probe { at: (*at)?, offsets: offsets.collect() })
+        };
+        let probes: Vec<_> =
+            matrix.probes(&member.id).zip(&member.probe_times).filter_map(probe).collect();
+        let offset = |witness: usize| {
+            mean(probes.iter().filter_map(|probe| probe.offsets[witness]), PROBES_FOR_AN_OFFSET)
+        };
+        Self { member, offsets: (0..witnesses.len()).map(offset).collect(), probes }
+    }
+
+    /// Each witness that heard both, and the difference between its offsets for the two.
+    fn differences(&self, other: &Self) -> Vec<(usize, f32)> {
+        let both = self.offsets.iter().zip(&other.offsets).enumerate();
+        both.filter_map(|(witness, (a, b))| Some((witness, (*a)? - (*b)?))).collect()
+    }
+
+    /// Whether the two differ only at moments between which a radio could have moved.
+    ///
+    /// A *meeting* is a probe from each, too close in time for that. Two radios differ at their
+    /// meetings just as they do over the whole round. One radio is then in one place, and doesn't.
+    fn may_have_moved_from(&self, other: &Self) -> bool {
+        let mut times: Vec<_> = self.probes.iter().chain(&other.probes).map(|p| p.at).collect();
+        times.sort();
+        if times.is_sorted_by(|a, b| *b - *a < SHORT_PAUSE) {
+            return false;
         }
-    }
-
-    /// Whether each was heard in its own place too soon after the other for one radio to be both.
-    fn met(&self, other: &Self) -> bool {
-        let enough = MANY_MEETINGS.min(self.times.len()).min(other.times.len());
-        meetings(&self.times, &other.times) >= enough
-            || meetings(self.times_in_place(), other.times_in_place()) > 0
-    }
-
-    /// When it sent the probes that most witnesses heard as they usually hear it, apart from power.
-    fn times_in_place(&self) -> &[Time] {
-        self.times_in_place.get_or_init(|| {
-            let usual = |&column: &usize| {
-                let levels = self.rows.iter().filter_map(|row| Some(row[column]?.get()));
-                let levels: Vec<f32> = levels.collect();
-                (2 * levels.len() >= self.times.len()).then_some((column, median(levels)?))
-            };
-            let usual: Vec<_> = self.witnesses.iter().filter_map(usual).collect();
-            let in_place = |row: &[Option<Dbm>]| {
-                let shifts = usual.iter().filter_map(|&(at, level)| Some(row[at]?.get() - level));
-                let power = median(shifts.clone().collect()).unwrap_or(0.0);
-                let agreeing = shifts.filter(|shift| (shift - power).abs() <= IN_PLACE_DB);
-                5 * agreeing.count() > 3 * usual.len()
-            };
-            let probes = self.rows.iter().zip(&self.member.probe_times);
-            probes.filter_map(|(row, at)| at.filter(|_| in_place(row))).collect()
-        })
-    }
-
-    /// How much stronger each witness hears it than we do.
-    fn offsets(&self) -> &[Option<f32>] {
-        self.offsets.get_or_init(|| {
-            let offset = |&column: &usize| {
-                let offset =
-                    |row: &&[Option<Dbm>]| Some(row[column]?.get() - row[self.witnesses[0]]?.get());
-                let offsets: Vec<f32> = self.rows.iter().filter_map(offset).collect();
-                (offsets.len() >= PROBES_FOR_AN_OFFSET)
-                    .then(|| offsets.iter().sum::<f32>() / offsets.len() as f32)
-            };
-            self.witnesses.iter().skip(1).map(offset).collect()
-        })
+        let (meetings, differences) =
+            (meetings(&self.probes, &other.probes), self.differences(other));
+        let at_meetings = |&(witness, _): &(usize, f32)| {
+            let each =
+                meetings.iter().map(|(a, b)| Some(a.offsets[witness]? - b.offsets[witness]?));
+            mean(each.flatten(), 1)
+        };
+        let met: Vec<_> = differences.iter().map(at_meetings).collect();
+        // Our own noise is in every offset. Taking the median out removes it.
+        let centre_of_all = quantile(differences.iter().map(|(_, d)| *d).chain([0.0]), 2);
+        let centre_of_met = quantile(met.iter().flatten().copied().chain([0.0]), 2);
+        // A witness that missed the meetings counts against, or a mover would whisper them.
+        let support = |(&(_, overall), met): (&(usize, f32), &Option<f32>)| {
+            let (overall, met) =
+                (overall - centre_of_all, met.map_or(0.0, |met| met - centre_of_met));
+            met.abs() - 2.0 * (met - overall).abs()
+        };
+        let support: Vec<f32> = differences.iter().zip(&met).map(support).collect();
+        // No witness weighs more than most others do, however large the values that it reports.
+        let most = quantile(support.iter().map(|weight| weight.abs()).filter(|&w| w > 0.0), 3);
+        meetings.is_empty() || support.iter().map(|w| w.clamp(-most, most)).sum::<f32>() < 0.0
     }
 
     /// Whether the two differ in rate, and in nothing that the rates can't explain.
@@ -131,8 +137,7 @@ impl<'a> Claimant<'a> {
         if self.member.rates == other.member.rates && self.member.rates.len() <= 1 {
             return false;
         }
-        let both = self.offsets().iter().zip(other.offsets());
-        let differences: Vec<f32> = both.filter_map(|(a, b)| Some((*a)? - (*b)?)).collect();
+        let differences: Vec<f32> = self.differences(other).into_iter().map(|(_, d)| d).collect();
         let outside = |low: &f32| {
             differences.iter().filter(|&d| !(*low..=low + RATE_BIAS_DB).contains(d)).count()
         };
@@ -141,23 +146,31 @@ impl<'a> Claimant<'a> {
     }
 }
 
-/// The most pairs of probes, one from each rising list and none used twice, that are close in time.
-fn meetings(mut a: &[Time], mut b: &[Time]) -> usize {
-    let mut count = 0;
+/// The most meetings between two lists of probes in time order, with no probe in two of them.
+fn meetings<'a>(mut a: &'a [Probe], mut b: &'a [Probe]) -> Vec<(&'a Probe, &'a Probe)> {
+    let mut meetings = Vec::new();
     while let ([first, rest_of_a @ ..], [second, rest_of_b @ ..]) = (a, b) {
-        let close = first.abs_diff(*second) < TOO_SOON_TO_MOVE;
-        count += usize::from(close);
-        if close || first < second {
+        let close = first.at.abs_diff(second.at) < TOO_SOON_TO_MOVE;
+        meetings.extend(close.then_some((first, second)));
+        if close || first.at < second.at {
             a = rest_of_a;
         }
-        if close || second < first {
+        if close || second.at < first.at {
             b = rest_of_b;
         }
     }
-    count
+    meetings
 }
 
-fn median(mut values: Vec<f32>) -> Option<f32> {
-    let middle = values.len().checked_sub(1)? / 2;
-    Some(*values.select_nth_unstable_by(middle, f32::total_cmp).1)
+/// `None` for fewer than `least` values.
+fn mean(values: impl Iterator<Item = f32>, least: usize) -> Option<f32> {
+    let (count, sum) = values.fold((0, 0.0), |(count, sum), value| (count + 1, sum + value));
+    (count >= least).then(|| sum / count as f32)
+}
+
+/// The value above the lowest one in `parts` of these, or 0 if there are none.
+fn quantile(values: impl Iterator<Item = f32>, parts: usize) -> f32 {
+    let mut values: Vec<f32> = values.collect();
+    let rank = values.len() / parts;
+    if values.is_empty() { 0.0 } else { *values.select_nth_unstable_by(rank, f32::total_cmp).1 }
 }

@@ -8,10 +8,15 @@ use std::time::Duration;
 use masond::classify::Options;
 use masond::judge::conclude;
 use masond::protocol::wire::Message;
-use masond::protocol::{Credentials, Payload, Settings, Time};
+use masond::protocol::{Credentials, Memo, Node, Payload, Settings, Time};
 use masond::sim::{Air, Attack, Cast, Conditions, Part, Plan, Simulation, Tamper, Tampered};
 
 const HONEST: usize = 4;
+
+thread_local! {
+    /// Most frames are the same in every run, and checking them again would take most of its time.
+    static MEMO: Memo = Memo::default();
+}
 
 struct Havoc {
     credentials: Credentials,
@@ -44,7 +49,7 @@ impl Tamper for Havoc {
         match action % 8 {
             0 | 1 => bytes[(18 + usize::from(low) % 12) % length] = value,
             2 => bytes[number % length] ^= value,
-            3 => bytes[1] = value % 16,
+            3 => bytes[1] = value % 17,
             4 => drop(bytes.drain(18..(18 + usize::from(value)).min(length))),
             5 => drop(bytes.splice(
                 length.min(20 + usize::from(low))..length.min(20 + usize::from(low)),
@@ -84,7 +89,10 @@ pub fn run(input: &[u8]) {
     let make = |part: Part<'_>| {
         let havoc =
             Havoc { credentials: part.credentials.clone(), steps: steps.clone(), seen: Vec::new() };
-        if part.index < HONEST { part.node() } else { Tampered::wrap(part.node(), havoc) }
+        let seed = [part.index as u8; 32];
+        let node = Node::new(part.credentials, part.role, part.settings, seed, Time::ZERO);
+        let node = Box::new(MEMO.with(|memo| node.sharing(memo)));
+        if part.index < HONEST { node } else { Tampered::wrap(node, havoc) }
     };
     let mut simulation = Simulation::with(&plan, None, make).expect("a valid cast");
     simulation.stage.evidence = (0..HONEST).map(|station| (station, Vec::new())).collect();

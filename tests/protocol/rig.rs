@@ -2,10 +2,13 @@
 
 use std::time::Duration;
 
-use masond::classify::{Options, Reason, Rejection, Status, Verdict};
+use masond::classify::{Dbm, Options, Reason, Rejection, Status, Verdict};
 use masond::judge::conclude;
 use masond::protocol::wire::{Body, Message};
-use masond::protocol::{Credentials, Id, Machine, Payload, Settings, Time};
+use masond::protocol::{
+    Credentials, Dropped, Event, Id, Machine, Measurement, Payload, Progress, Settings, Signal,
+    Time,
+};
 use masond::sim::{Air, Attack, Cast, Conditions, Part, Plan, Simulation, Tamper, Tampered};
 
 pub const HONEST: usize = 8;
@@ -107,6 +110,90 @@ pub fn with_script(
     Simulation::with(plan, None, make).unwrap()
 }
 
+/// An honest node behind a driver that a test has changed.
+pub struct Meddled<F> {
+    node: Box<dyn Machine>,
+    before: F,
+    allows_probes: bool,
+}
+
+impl<F: FnMut(&Payload) -> Option<Payload> + 'static> Meddled<F> {
+    /// The node is given what `before` makes of each frame, and then the frame. The air is left out
+    /// of it, so nothing collides.
+    pub fn wrap(node: Box<dyn Machine>, before: F, allows_probes: bool) -> Box<dyn Machine> {
+        Box::new(Self { node, before, allows_probes })
+    }
+}
+
+impl<F: FnMut(&Payload) -> Option<Payload>> Machine for Meddled<F> {
+    fn handle_frame(&mut self, now: Time, frame: &Payload, signal: Signal) -> Result<(), Dropped> {
+        if let Some(first) = (self.before)(frame) {
+            let _ = self.node.handle_frame(now, &first, signal);
+        }
+        self.node.handle_frame(now, frame, signal)
+    }
+    fn allow_probes(&mut self, now: Time) {
+        if self.allows_probes {
+            self.node.allow_probes(now);
+        }
+    }
+    fn handle_timeout(&mut self, now: Time) {
+        self.node.handle_timeout(now)
+    }
+    fn handle_trigger(&mut self, now: Time) -> bool {
+        self.node.handle_trigger(now)
+    }
+    fn handle_motion(&mut self, now: Time, moving: bool) {
+        self.node.handle_motion(now, moving)
+    }
+    fn handle_abort(&mut self, now: Time, reason: Reason) {
+        self.node.handle_abort(now, reason)
+    }
+    fn handle_neighbours(&mut self, accepted: &[Id]) {
+        self.node.handle_neighbours(accepted)
+    }
+    fn publish(&mut self, now: Time, report: Measurement) {
+        self.node.publish(now, report)
+    }
+    fn poll_transmit(&mut self, now: Time) -> Option<Payload> {
+        self.node.poll_transmit(now)
+    }
+    fn poll_timeout(&self) -> Option<Time> {
+        self.node.poll_timeout()
+    }
+    fn poll_event(&mut self) -> Option<Event> {
+        self.node.poll_event()
+    }
+    fn progress(&self) -> Option<Progress> {
+        self.node.progress()
+    }
+    fn signatures_checked(&self) -> u64 {
+        self.node.signatures_checked()
+    }
+}
+
+pub fn id_of(simulation: &Simulation, station: usize) -> Id {
+    simulation.actors().nth(station).expect("a station").0
+}
+
+/// The level below which the simulator's radios hear nothing.
+const FLOOR_DBM: f32 = -95.0;
+
+/// What is heard of a frame that is sent this much more quietly.
+pub fn quieten(heard: &mut [Option<Dbm>], db: f32) {
+    for rssi in heard {
+        *rssi = rssi.map(|r| r.get() - db).filter(|dbm| *dbm >= FLOOR_DBM).and_then(Dbm::new);
+    }
+}
+
+/// Lowers a frame's power until only about this many honest radios hear it.
+pub fn whisper(heard: &mut [Option<Dbm>], hearers: usize) {
+    let mut levels: Vec<_> =
+        heard[..HONEST].iter().map(|r| r.map_or(FLOOR_DBM, Dbm::get)).collect();
+    levels.sort_by(|a, b| b.total_cmp(a));
+    quieten(heard, levels[hearers.min(HONEST - 1)] - FLOOR_DBM + 1.0);
+}
+
 /// Has `initiator` start a round, and gives the verdict of each honest station that has one.
 pub fn verdicts(simulation: &mut Simulation, initiator: usize) -> Vec<Option<Verdict>> {
     let honest = simulation.actors().filter(|(_, actor)| actor.label.starts_with("honest")).count();
@@ -143,6 +230,14 @@ pub fn assert_sound<'a>(verdicts: impl IntoIterator<Item = &'a Option<Verdict>>,
         assert_eq!((accepted(verdict, "sybil"), judged + collapsed), (0, honest), "{reasons:?}");
         assert!(collapsed <= 2, "{reasons:?}");
     }
+}
+
+/// Checks that no node accepted two identities of the attacker's one radio.
+#[track_caller]
+pub fn assert_one_each(verdicts: &[Option<Verdict>]) {
+    assert!(verdicts.iter().any(Option::is_some));
+    let sybils: Vec<_> = verdicts.iter().flatten().map(|v| accepted(v, "sybil")).collect();
+    assert!(sybils.iter().all(|&count| count <= 1), "{sybils:?}");
 }
 
 /// Checks that every node accepted no one, for this reason.

@@ -99,11 +99,12 @@ impl Round {
             }
             Body::Commit { seat, seed, pieces } => {
                 self.expect_commit(*seat, seed, pieces.len())?;
-                let checked = verifier.check(now, Sender::Member, &self.author(*seat)?, frame);
-                self.commits
-                    .unchecked
-                    .extend((checked == Err(Dropped::RateLimited)).then_some(seat));
-                checked?;
+                match verifier.check(now, Sender::Member, &self.author(*seat)?, frame) {
+                    Err(Dropped::RateLimited) if !self.is_ours() => {
+                        return Ok(self.commits.add_unchecked(now, *seat, frame)?);
+                    }
+                    checked => checked?,
+                }
                 self.commits.add(now, *seat, frame);
                 self.answered(*seat, rssi)?;
             }

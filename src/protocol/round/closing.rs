@@ -96,7 +96,8 @@ impl Round {
         if self.seat().is_some_and(|seat| !reports.lists(seat)) {
             self.doubt.get_or_insert(Reason::CommitmentsIncomplete);
         }
-        self.presence.unchecked |= self.commits.unchecked.iter().any(|&seat| !reports.lists(seat));
+        self.presence.unchecked |=
+            self.commits.unchecked().any(|seat| !reports.lists(seat) && !reports.refuses(seat));
         self.completed = reports.are_complete().then_some(now);
         self.reports = Some(reports);
         Ok(())

@@ -5,7 +5,7 @@
 //! give that away. So if a listed report was heard before the first piece of our list, only the
 //! commitments that we had overheard by then count.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use crate::protocol::wire::{Digest, Seat};
 use crate::protocol::{Dropped, Payload, Time};
@@ -17,8 +17,8 @@ const MAX_EARLY_PIECES: usize = 4096;
 pub struct Commits {
     /// The COMMITs heard before their list closed, and when.
     heard: BTreeMap<Seat, (Payload, Time)>,
-    /// Seats from which a COMMIT claimed to be, when there was no budget to check it.
-    pub unchecked: BTreeSet<Seat>,
+    /// For each seat, the first COMMIT that there was no budget to check. The list may vouch for it.
+    unchecked: BTreeMap<Seat, (Payload, Time)>,
     /// The commitment that each piece heard before the list would open, and when it was heard.
     early: BTreeMap<Digest, Time>,
     overflowed: Option<Time>,
@@ -27,6 +27,19 @@ pub struct Commits {
 impl Commits {
     pub fn add(&mut self, now: Time, seat: Seat, frame: &Payload) {
         self.heard.insert(seat, (frame.clone(), now));
+    }
+
+    pub fn add_unchecked(&mut self, now: Time, seat: Seat, frame: &Payload) -> Result<(), Dropped> {
+        if self.unchecked.contains_key(&seat) {
+            return Err(Dropped::RateLimited);
+        }
+        self.unchecked.insert(seat, (frame.clone(), now));
+        Ok(())
+    }
+
+    /// The seats that may have sent a COMMIT which we did not check.
+    pub fn unchecked(&self) -> impl Iterator<Item = Seat> {
+        self.unchecked.keys().copied().filter(|seat| !self.heard.contains_key(seat))
     }
 
     pub fn get(&self, seat: Seat) -> Option<&Payload> {
@@ -56,7 +69,8 @@ impl Commits {
 
     /// Whether a COMMIT on the list counts. One that differs from the one overheard never does.
     pub fn counts(&self, seat: Seat, listed: &[u8], first_reveal: Option<Time>) -> bool {
-        match self.heard.get(&seat) {
+        let vouched = self.unchecked.get(&seat).filter(|(frame, _)| **frame == *listed);
+        match vouched.or(self.heard.get(&seat)) {
             Some((frame, at)) => **frame == *listed && first_reveal.is_none_or(|first| *at < first),
             None => first_reveal.is_none(),
         }

@@ -1,0 +1,223 @@
+//! Every observer measures the same transmission, whatever copies, attempts and rates are sent.
+
+use std::collections::BTreeMap;
+
+use masond::classify::{Dbm, Observations};
+use masond::protocol::wire::{Body, Message};
+use masond::protocol::{Event, Machine, Node, Role, Settings, Signal};
+use masond::sim::{Attack, Part, Plan, Simulation};
+
+use crate::rig::*;
+
+const SEEDS: u64 = 10;
+
+fn truthful(sybils: usize, seed: u64) -> Plan {
+    let mut plan = cast(HONEST, sybils, seed);
+    plan.cast.attack = Attack::Truthful;
+    plan
+}
+
+/// Every Sybil sends each of its probes twice.
+fn doubling(plan: &Plan) -> Simulation {
+    let make = |part: Part<'_>| match part.index {
+        ..ATTACKER => part.node(),
+        _ => scripted(part, |p| {
+            if p.own && matches!(p.message.body, Body::Probe { .. }) {
+                p.delay(ms(0));
+            }
+            true
+        }),
+    };
+    Simulation::with(plan, None, make).unwrap()
+}
+
+fn matrix(simulation: &Simulation, station: usize) -> &Observations {
+    simulation.stage.evidence[&station][0].observations.as_ref().unwrap()
+}
+
+#[test]
+fn a_quiet_copy_before_a_loud_one_gives_no_second_signalprint_under_any_setting() {
+    for seed in 0..SEEDS {
+        let mut plan = truthful(4, seed);
+        plan.settings.louder_copy_db = [0, 4, 255][seed as usize % 3];
+        let (mut simulation, mut latest) = (doubling(&plan), None);
+        simulation.stage.interference = Box::new(move |station, body, heard| {
+            if let (Body::Probe { turn, .. }, ATTACKER..) = (body, station)
+                && latest.replace(*turn) != Some(*turn)
+            {
+                whisper(heard, 2 * (station - ATTACKER));
+            }
+        });
+        assert_one_each(&verdicts(&mut simulation, 0));
+    }
+}
+
+/// Near nodes alone hear that the first attempt has closed before its loud answer comes.
+#[test]
+fn near_and_far_nodes_cannot_be_given_different_attempts() {
+    for seed in 0..SEEDS {
+        let make = |part: Part<'_>| {
+            let mut first = None;
+            match part.index {
+                ..ATTACKER => part.node(),
+                _ => scripted(part, move |p| match p.message.body {
+                    Body::Probe { turn, .. } if p.own => {
+                        if let Some(loud) = first.take().filter(|_| turn.attempt > 0) {
+                            p.send(ms(0), loud);
+                        }
+                        first = (turn.attempt == 0).then(|| p.frame.clone());
+                        turn.attempt > 0
+                    }
+                    _ => true,
+                }),
+            }
+        };
+        let mut simulation = Simulation::with(&truthful(5, seed), None, make).unwrap();
+        simulation.stage.interference = Box::new(|station, body, heard| match body {
+            Body::Transmit { turn, .. } if turn.attempt < 2 => whisper(heard, 4),
+            Body::Probe { turn, .. } if station >= ATTACKER && turn.attempt == 1 => {
+                quieten(heard, 6.0 * (station - ATTACKER) as f32)
+            }
+            _ => {}
+        });
+        assert_one_each(&verdicts(&mut simulation, ATTACKER));
+    }
+}
+
+/// One Sybil is void at the three nearest nodes, and only the five nearest hear the other.
+#[test]
+fn a_void_probe_does_not_pass_for_an_unheard_one() {
+    for seed in 0..2 * SEEDS {
+        let (mut simulation, mut latest) = (doubling(&truthful(2, seed)), None);
+        simulation.stage.interference = Box::new(move |station, body, heard| match body {
+            Body::Probe { turn, .. } if station == ATTACKER => {
+                if latest.replace(*turn) != Some(*turn) {
+                    whisper(heard, 3);
+                }
+            }
+            Body::Probe { .. } if station > ATTACKER => whisper(heard, 5),
+            _ => {}
+        });
+        assert_one_each(&verdicts(&mut simulation, 0));
+        let (matrix, sybil) = (matrix(&simulation, 0), id_of(&simulation, ATTACKER).to_string());
+        assert!((0..HONEST + 2).any(|column| matrix.is_void(&sybil, column)), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_loud_replay_is_never_measured_in_place_of_the_original() {
+    let echo = |p: &mut Passing<'_>| {
+        if !p.own && matches!(p.message.body, Body::Probe { .. }) {
+            p.delay(ms(40));
+        }
+        true
+    };
+    let (mut simulation, loud) = (with_script(&usual(), ATTACKER, echo), Dbm::from_whole(-2));
+    let mut senders = BTreeMap::new();
+    simulation.stage.interference = Box::new(move |station, body, heard| {
+        if matches!(body, Body::Probe { turn, .. } if *senders.entry(*turn).or_insert(station) != station)
+        {
+            heard[2] = loud;
+        }
+    });
+    assert_one_each(&verdicts(&mut simulation, 0));
+    let (matrix, victim) = (matrix(&simulation, 0), id_of(&simulation, 2).to_string());
+    let column = matrix.observers().iter().position(|name| *name == victim).unwrap();
+    let neighbour = id_of(&simulation, 1).to_string();
+    assert!(matrix.is_void(&neighbour, column));
+    assert!(matrix.probes(&neighbour).all(|row| row[column] != loud));
+}
+
+/// Stations for which `cck` holds send at 11 Mb/s, which every other radio reads 3 dB higher.
+fn with_rates(simulation: &mut Simulation, mut cck: impl FnMut(usize, usize) -> bool + 'static) {
+    simulation.stage.adapters = Box::new(move |station, radio, signal| {
+        if cck(station, radio) {
+            signal.rate = Some(22);
+            signal.rssi = signal.rssi.and_then(|r| Dbm::new(r.get() + 3.0 * (radio % 2) as f32));
+        }
+    });
+}
+
+#[test]
+fn a_second_rate_gives_no_second_signalprint() {
+    for seed in 0..SEEDS {
+        let mut simulation = Simulation::new(&cast(HONEST + 3, 2, seed), None).unwrap();
+        with_rates(&mut simulation, |station, _| station == HONEST + 3);
+        assert_one_each(&verdicts(&mut simulation, 0));
+    }
+}
+
+#[test]
+fn copies_of_one_probe_at_two_rates_void_it() {
+    let (mut simulation, mut frames) = (doubling(&truthful(2, 1)), [0; HONEST + 1]);
+    with_rates(&mut simulation, move |station, radio| {
+        frames[radio] += usize::from(station == ATTACKER);
+        station == ATTACKER && frames[radio] % 2 == 0
+    });
+    assert_one_each(&verdicts(&mut simulation, 0));
+    let (matrix, sybil) = (matrix(&simulation, 0), id_of(&simulation, ATTACKER).to_string());
+    assert_eq!((0..HONEST + 2).filter(|&column| matrix.is_void(&sybil, column)).count(), HONEST);
+}
+
+#[test]
+fn a_fleet_that_sends_at_two_rates_is_accepted() {
+    let mut honest = [0, 0];
+    for (seed, mixed) in (0..SEEDS).flat_map(|seed| [(seed, 0), (seed, 1)]) {
+        let mut simulation = Simulation::new(&cast(11, 0, seed), None).unwrap();
+        with_rates(&mut simulation, move |station, _| station % 2 < mixed);
+        let verdicts = verdicts(&mut simulation, 0);
+        honest[mixed] += verdicts.iter().flatten().map(|v| accepted(v, "honest")).sum::<usize>();
+    }
+    println!("of 1,100 honest neighbours, accepted at one rate and at two: {honest:?}");
+    assert!(honest[0] >= 1045 && honest[1] + 11 >= honest[0], "{honest:?}");
+}
+
+#[test]
+fn antennas_become_columns_of_our_own_matrix_only() {
+    let mut simulation = Simulation::new(&cast(5, 0, 1), None).unwrap();
+    let lower = |rssi: Option<Dbm>| Dbm::new(rssi?.get() - 3.0);
+    simulation.stage.adapters = Box::new(move |_, radio, signal| {
+        signal.chains = [signal.rssi, lower(signal.rssi).filter(|_| radio == 1), None, None];
+    });
+    verdicts(&mut simulation, 0);
+    assert_eq!(matrix(&simulation, 0).observers().len(), 5);
+    let (matrix, me) = (matrix(&simulation, 1), id_of(&simulation, 1).to_string());
+    assert_eq!(matrix.observers()[5..], [format!("{me}#0"), format!("{me}#1")]);
+    let own = matrix.observers().iter().position(|name| *name == me).unwrap();
+    for row in matrix.transmitters().filter(|name| *name != me).flat_map(|n| matrix.probes(n)) {
+        assert!(row[own].is_some() && row[5..] == [row[own], lower(row[own])]);
+    }
+}
+
+#[test]
+fn a_further_adapter_adds_readings_and_nothing_else() {
+    let mut simulation = Simulation::new(&cast(5, 0, 1), None).unwrap();
+    simulation.stage.recordings.insert(1, Vec::new());
+    verdicts(&mut simulation, 0);
+    let (me, neighbour) = (id_of(&simulation, 1), id_of(&simulation, 2).to_string());
+    let mut node = Node::replaying(Some(me), Role::Auto, Settings::default());
+    let further = Signal { adapter: 1, ..Dbm::from_whole(-7).into() };
+    for (number, (now, frame, rssi)) in simulation.stage.recordings[&1].iter().enumerate() {
+        let wanted =
+            rssi.is_some() && matches!(Message::parse(frame).unwrap().body, Body::Probe { .. });
+        let mut signals = [further, (*rssi).into()];
+        signals.rotate_left(number / 2 % 2);
+        for signal in signals
+            .into_iter()
+            .filter(|_| rssi.is_some())
+            .chain(rssi.is_none().then(Signal::default))
+        {
+            let taken = node.handle_frame(*now, frame, signal).is_ok();
+            assert!(signal.adapter == 0 || taken == wanted);
+        }
+    }
+    node.handle_timeout(ms(60_000));
+    let finished = |event| if let Event::Finished(found) = event { Some(found) } else { None };
+    let evidence = std::iter::from_fn(|| node.poll_event()).find_map(finished).unwrap();
+    let with_adapter = evidence.observations.unwrap();
+    for (row, plain) in
+        with_adapter.probes(&neighbour).zip(matrix(&simulation, 1).probes(&neighbour))
+    {
+        assert_eq!((&row[..5], row[6]), (plain, further.rssi));
+    }
+}
