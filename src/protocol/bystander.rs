@@ -25,6 +25,8 @@ pub struct Bystander {
     pongs: Bucket,
     /// When the next ABSENT goes, and the round that it will name.
     absent: Option<(Time, RoundId)>,
+    /// Whether another is to follow that one, in case it is lost.
+    repeat: bool,
     /// No ABSENT goes before this.
     quiet_until: Time,
     refusals: Bucket,
@@ -38,6 +40,7 @@ impl Bystander {
             outbox: Outbox::default(),
             pongs: Bucket::new(100, Duration::from_millis(200)),
             absent: None,
+            repeat: false,
             quiet_until: Time::ZERO,
             refusals: Bucket::new(6, Duration::from_secs(2)),
             refused: VecDeque::new(),
@@ -52,6 +55,8 @@ impl Bystander {
         match self.absent.take_if(|(due, _)| *due <= now) {
             Some((_, round)) => {
                 self.quiet_until = now + ABSENT_GAP - SPREAD;
+                // Those who sent the first at different moments repeat it at different moments.
+                self.absent = std::mem::take(&mut self.repeat).then_some((self.quiet_until, round));
                 let body = Body::Absent { id: credentials.id() };
                 Some(Message { round, body }.seal(&credentials.key))
             }
@@ -84,7 +89,7 @@ impl Bystander {
             Some((due, _)) => due,
             None => now.max(self.quiet_until) + SPREAD.mul_f32(rng.random()),
         };
-        self.absent = Some((due, round));
+        (self.absent, self.repeat) = (Some((due, round)), true);
     }
 
     /// Notes a round with weak parameters. Returns whether it is new.

@@ -2,6 +2,7 @@
 //!
 //! A [`Node`] is driven through [`Machine`]. In a round it holds three parts: `round` follows and
 //! checks every message, `member` speaks for a participant, and `lead` speaks for the initiator.
+//! `admission` decides whose round the node is in, and `bystander` speaks to the rounds that it is not.
 //! docs/wire-format.md describes the messages, and docs/threat-model.md the reasons for the checks.
 
 mod admission;

@@ -215,8 +215,11 @@ impl Round {
     /// When a neighbour that hears our probes has had two chances to say ABSENT. A round that is
     /// over sooner waits for this, or a very quick one could be whispered to us unnoticed.
     pub fn warnings_due(&self) -> Time {
-        let probed = self.seat().is_some() && !self.is_ours() && self.failure().is_none();
-        self.started + if probed { ABSENT_GAP * 2 } else { Duration::ZERO }
+        let first_sent = self.probes.as_ref().and_then(|probes| probes.first_sent);
+        match first_sent.filter(|_| !self.is_ours() && self.failure().is_none()) {
+            Some(first) => (self.started + ABSENT_GAP * 2).max(first + ABSENT_GAP),
+            None => Time::ZERO,
+        }
     }
 
     pub fn handle_timeout(&mut self, now: Time) {

@@ -31,6 +31,8 @@ pub struct Probes {
     own: Option<Seat>,
     /// Our own slots that we heard called.
     own_calls: Vec<Slot>,
+    /// When we sent our first probe.
+    pub first_sent: Option<Time>,
     /// The latest turn, which closes all before it.
     open: Option<Turn>,
     /// When that turn was first seen, or else when the schedule became known.
@@ -62,6 +64,7 @@ impl Probes {
             proofs: proofs.collect(),
             own,
             own_calls: Vec::new(),
+            first_sent: None,
             open: None,
             opened: now,
             lag: Duration::ZERO,
@@ -162,6 +165,9 @@ impl Probes {
         let in_time = !closed && now <= self.opened + self.parameters.deadline();
         let original = in_time && position > proofs.position();
         self.proofs[seat.index()] = proved.unwrap_or(proofs);
+        if Some(seat) == self.own {
+            self.first_sent.get_or_insert(now);
+        }
         // What we hear of our own probes is someone's replay.
         let signal = if Some(seat) == self.own { Signal::default() } else { signal };
         let copy = Arrival { at: now, attempt: turn.attempt, signal };
