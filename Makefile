@@ -1,4 +1,4 @@
-.PHONY: demo build test bench paper fuzz deb test-hwsim test-debian test-arm test-install
+.PHONY: demo build test bench paper fuzz deb static test-hwsim test-debian test-arm test-install
 
 # What a 32-bit system with 64-bit times needs, as Debian 13's armhf does. Elsewhere it is nothing.
 WITH_TIME_BITS = flag=$$(scripts/time-bits); [ -z "$$flag" ] || export RUSTFLAGS="$$RUSTFLAGS $$flag";
@@ -35,6 +35,10 @@ fuzz:
 deb:
 	@scripts/need gcc libc6-dev libpcap-dev dpkg-dev
 	@$(WITH_TIME_BITS) packaging/deb $(ARCH)
+
+# One file for 64-bit ARM that needs no library, as OpenWrt does, in target/static.
+static:
+	packaging/static
 
 # Rounds, setup, doctor and the systemd unit on the real 802.11 stack, in a virtual machine.
 test-hwsim:

@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod antennas;
 mod captures;
 mod debian;
 mod doctor;

@@ -75,6 +75,7 @@ fn from_a_bare_system_to_a_service_that_keeps_its_adapter() {
     step("the fix that it names works");
 
     sh("masond setup --undo --service");
+    step("the set-up is undone");
     until("nmcli -g GENERAL.STATE device show wlan0 | grep disconnected");
     sh("! systemctl is-active masond; dpkg --purge masond; ! test -e /var/lib/masond");
     step("the adapter is NetworkManager's again, and the package is gone");
