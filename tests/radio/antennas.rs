@@ -33,6 +33,7 @@ fn alone_with_a_liar(air: &Air, flags: &[&str], attack: &str) {
     let verdict = latest(&out).unwrap();
     assert_eq!(verdict["identities"].as_array().unwrap().len(), CLAIMED, "{verdict:#}");
     assert!(verdict["accepted"].as_array().unwrap().len() <= 1, "{verdict:#}");
+    assert!(verdict["basis"]["antennas"] == 2 && verdict["status"] == "classified", "{verdict:#}");
     assert_eq!(antenna_columns(&out), [verdict["self"].as_str().unwrap(); 2]);
 
     let replay = masond().current_dir(&dir).args(["replay", "rounds", "--json"]).output().unwrap();
