@@ -182,6 +182,10 @@ impl Machine for Drill {
         self.nodes[0].handle_neighbours(accepted);
     }
 
+    fn handle_plan(&mut self, now: Time, due: Time) {
+        self.nodes[0].handle_plan(now, due);
+    }
+
     fn allow_probes(&mut self, now: Time) {
         self.nodes[0].allow_probes(now);
     }

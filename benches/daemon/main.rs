@@ -8,6 +8,7 @@ mod support;
 
 mod crowd;
 mod latency;
+mod site;
 mod subject;
 
 use std::env;
@@ -23,12 +24,13 @@ use support::{Air, Scene, Tap, wait_for};
 /// Measures, prints, and returns whether its targets were met.
 type Part = fn() -> bool;
 
-const PARTS: [(&str, Part); 5] = [
+const PARTS: [(&str, Part); 6] = [
     ("latency", latency::measure),
     ("rounds", rounds),
     ("idle", idle),
     ("return", return_of_the_adapter),
     ("soak", soak),
+    ("site", site::cold_start),
 ];
 
 const MAX_MB: f64 = 32.0;

@@ -38,6 +38,10 @@ pub enum Reason {
     ParametersRefused,
     /// Aborted: the initiator had used up its share of this node's time, and another round was due.
     Displaced,
+    /// Withheld: a standing list that has expired.
+    Expired,
+    /// Withheld: the standing list of a node that has had no classified round.
+    NoVerdict,
     /// Aborted: identities were still joining when the time ran out.
     NoIdle,
     /// Aborted: more identities asked to join than the limit.
@@ -77,6 +81,8 @@ impl Reason {
             | Self::CommitmentsIncomplete
             | Self::ProbesLate
             | Self::Flooded
+            | Self::Expired
+            | Self::NoVerdict
             | Self::FirstContact
             | Self::RssiUnreliable
             | Self::NeighboursMissing => Status::Withheld,

@@ -6,6 +6,7 @@ use std::process::ExitCode;
 
 use super::exit::{Exit, Failure};
 use super::run::Flags;
+use crate::daemon::hook;
 
 /// Check a config file, and print the settings in force as TOML.
 #[derive(Debug, clap::Args)]
@@ -24,6 +25,7 @@ pub struct Args {
 /// Runs the command.
 pub fn run(args: &Args) -> Exit {
     let mut config = args.flags.resolve(args.file.as_deref())?;
+    hook::check(&config).map_err(Failure::usage)?;
     (config.state_dir, config.out) = (Some(config.state_dir()), Some(config.out()));
     let text = toml::to_string(&config).map_err(Failure::usage)?;
     io::stdout().write_all(text.as_bytes())?;

@@ -7,6 +7,9 @@ use std::process::ExitCode;
 use crate::classify::Status;
 use crate::text::printable;
 
+/// The exit status of a command that worked, and whose answer is no.
+pub const REFUSED: u8 = 3;
+
 /// How a command ends.
 pub type Exit = Result<ExitCode, Failure>;
 
@@ -23,9 +26,20 @@ impl Failure {
         Self { status: 1, message: Some(cause.to_string()) }
     }
 
+    /// The answer is no, for a reason that is worth saying: status 3.
+    pub fn refused(cause: impl Display) -> Self {
+        Self { status: REFUSED, message: Some(cause.to_string()) }
+    }
+
     /// Bad usage or input: status 2.
     pub fn usage(cause: impl Display) -> Self {
         Self { status: 2, message: Some(cause.to_string()) }
+    }
+}
+
+impl Display for Failure {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.message.as_deref().unwrap_or_default())
     }
 }
 
@@ -50,7 +64,7 @@ pub fn read_or_not(printed: io::Result<()>) -> io::Result<()> {
 pub fn for_verdict(status: Status) -> ExitCode {
     match status {
         Status::Classified => ExitCode::SUCCESS,
-        Status::Withheld | Status::Aborted => ExitCode::from(3),
+        Status::Withheld | Status::Aborted => ExitCode::from(REFUSED),
     }
 }
 

@@ -1,14 +1,19 @@
 //! The command line. Each subcommand has one file, which parses, calls and prints.
 
+mod accepts;
 mod check_config;
 mod classify;
 mod doctor;
 mod drill;
 mod evaluate;
 pub mod exit;
+mod forget;
 pub mod input;
 mod inspect;
+mod key;
+mod log;
 mod manual;
+mod neighbours;
 mod printer;
 mod replay;
 mod report;
@@ -18,7 +23,9 @@ mod setup;
 mod simulate;
 mod status;
 pub mod table;
+mod target;
 mod trigger;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -37,6 +44,10 @@ struct Cli {
 
 #[derive(Debug, clap::Subcommand)]
 enum Command {
+    Neighbours(neighbours::Args),
+    Accepts(accepts::Args),
+    Watch(watch::Args),
+    Status(status::Args),
     Simulate(simulate::Args),
     Classify(classify::Args),
     Evaluate(evaluate::Args),
@@ -47,8 +58,9 @@ enum Command {
     Doctor(doctor::Args),
     Completions(manual::Completions),
     Man(manual::Man),
-    Status(status::Args),
     Trigger(trigger::Args),
+    Key(key::Args),
+    Forget(forget::Args),
     CheckConfig(check_config::Args),
     Schema(schema::Args),
 }
@@ -71,6 +83,11 @@ pub fn main() -> ExitCode {
         Some(Command::Trigger(args)) => trigger::run(&args),
         Some(Command::CheckConfig(args)) => check_config::run(&args),
         Some(Command::Schema(args)) => schema::run(&args),
+        Some(Command::Neighbours(args)) => neighbours::run(&args),
+        Some(Command::Accepts(args)) => accepts::run(&args),
+        Some(Command::Watch(args)) => watch::run(&args),
+        Some(Command::Key(args)) => key::run(&args),
+        Some(Command::Forget(args)) => forget::run(&args),
         None => run::run(&cli.daemon),
     })
 }

@@ -1,19 +1,19 @@
 //! `masond --iface IF`: the daemon, and the flags that override its config.
 
-use std::io::{self, IsTerminal};
+use std::cell::Cell;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
 
-use tracing::level_filters::LevelFilter;
-
-use super::drill;
 use super::exit::{self, Exit, Failure};
 use super::printer::Printer;
+use super::{drill, log};
 use crate::classify::{Policy, Status};
 use crate::daemon::config::{Config, LogLevel, SYSTEM_FILE, WhenStale};
-use crate::daemon::{Daemon, Ending, Error};
+use crate::daemon::{Daemon, Ending, Error, Host};
 use crate::drill::Drill;
-use crate::protocol::{Address, Credentials, Label, Machine, Node, Role, Time};
+use crate::protocol::{Address, Credentials, Id, Label, Machine, Node, Role, Time, sample_check};
 use crate::radio::FrameType;
 
 /// The daemon's own part of `masond --help`.
@@ -38,7 +38,7 @@ pub struct Args {
 }
 
 /// Settings that override those of the config file.
-#[derive(Debug, clap::Args)]
+#[derive(Clone, Debug, clap::Args)]
 pub struct Flags {
     /// The monitor interface to run on.
     #[arg(long, value_name = "IF")]
@@ -72,6 +72,10 @@ pub struct Flags {
     /// What to do when earlier reports may have given this node away [default: cautious].
     #[arg(long, value_enum, value_name = "WHAT")]
     when_stale: Option<WhenStale>,
+    /// Believe the reports of the neighbour with this key, as `masond key` prints it there. Give it
+    /// once for each, or a list with commas.
+    #[arg(long, value_name = "ID", value_delimiter = ',')]
+    trust: Vec<Id>,
     /// The kind of 802.11 frame to send [default: data].
     #[arg(long, value_enum, value_name = "TYPE")]
     frame_type: Option<FrameType>,
@@ -108,6 +112,7 @@ impl Flags {
         if !self.antennas.is_empty() {
             config.radio.antennas = self.antennas.clone();
         }
+        config.trust.extend(&self.trust);
         config.log = self.log.unwrap_or(config.log);
         config.check().map_err(Failure::usage)?;
         Ok(config)
@@ -120,28 +125,47 @@ pub fn load(file: Option<&Path>) -> Result<Config, Failure> {
     file.map_or_else(|| Ok(Config::default()), Config::load).map_err(Failure::usage)
 }
 
+/// How long this machine takes to check a signature, at the best of a few tries.
+fn signature_cost() -> Duration {
+    let timed = |_| {
+        let start = Instant::now();
+        sample_check();
+        start.elapsed()
+    };
+    (0..5).map(timed).min().unwrap_or_default()
+}
+
 /// Runs the daemon.
 pub fn run(args: &Args) -> Exit {
     let config = args.settings.resolve(None)?;
-    start_logging(config.log);
-    let (role, settings) = (config.role, config.protocol.clone());
-    let (claim, out, mut claimed) = (args.drill.claim(role)?, config.out(), Vec::new());
-    let machine = |credentials: Credentials, now: Time| -> Box<dyn Machine> {
+    log::start(config.log);
+    let (claim, out) = (args.drill.claim(config.role)?, config.out());
+    let claimed = Rc::new(Cell::new(Vec::new()));
+    let ids = Rc::clone(&claimed);
+    let machine = move |config: &Config, credentials: Credentials, now: Time| -> Box<dyn Machine> {
+        let (role, settings) = (config.role, config.protocol.clone());
         let Some(claim) = claim else {
-            return Box::new(Node::new(credentials, role, settings, rand::random(), now));
+            let node = Node::new(credentials, role, settings, rand::random(), now);
+            return Box::new(node.checking_in(signature_cost()));
         };
         let drill = Drill::new(credentials, claim, role, &settings, rand::random(), now);
-        claimed = drill.ids().to_vec();
+        ids.set(drill.ids().to_vec());
         Box::new(drill)
+    };
+    let flags = args.settings.clone();
+    let host = Host {
+        machine: Box::new(machine),
+        read_config: Box::new(move || flags.resolve(None).map_err(|failure| failure.to_string())),
+        reloaded: Box::new(|config| log::set_level(config.log)),
     };
     let (printer, show) = Printer::start(args.json).map_err(Failure::failed)?;
     let failure = |error: Error| match error.is_bad_input() {
         true => Failure::usage(error),
         false => Failure::failed(error),
     };
-    let daemon = Daemon::start(config, machine, Box::new(show)).map_err(failure)?;
+    let daemon = Daemon::start(config, host, Box::new(show)).map_err(failure)?;
     if let Some((_, attack)) = claim {
-        drill::announce(&claimed, attack, &out)?;
+        drill::announce(&claimed.take(), attack, &out)?;
     }
     let ending = daemon.run(args.once);
     printer.finish(!matches!(ending, Ok(Ending::Verdict { .. })));
@@ -152,23 +176,4 @@ pub fn run(args: &Args) -> Exit {
         Ending::Verdict { written: false, .. } => Err(Failure::failed("the verdict was not saved")),
         Ending::Verdict { status, .. } => Ok(exit::for_verdict(status)),
     }
-}
-
-fn start_logging(level: LogLevel) {
-    let level = match level {
-        LogLevel::Error => LevelFilter::ERROR,
-        LogLevel::Warn => LevelFilter::WARN,
-        LogLevel::Info => LevelFilter::INFO,
-        LogLevel::Debug => LevelFilter::DEBUG,
-    };
-    let (terminal, set) = (io::stderr().is_terminal(), |name| std::env::var_os(name).is_some());
-    let log = tracing_subscriber::fmt()
-        .with_writer(io::stderr)
-        .with_max_level(level)
-        .with_target(false)
-        .with_ansi(terminal && !set("NO_COLOR"))
-        // It would report a closed standard error there, and panic.
-        .log_internal_errors(false);
-    // The journal adds the time itself.
-    if set("JOURNAL_STREAM") && !terminal { log.without_time().init() } else { log.init() }
 }

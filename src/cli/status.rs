@@ -1,79 +1,63 @@
 //! `masond status`: what a running daemon is doing, and what it last concluded.
 
 use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::ValueEnum;
 
-use super::exit::{Exit, Failure};
-use super::{run, table};
-use crate::daemon::control::{Client, Command, Error, Reply};
-use crate::daemon::state::SYSTEM_DIR;
+use super::exit::{self, Exit, Failure};
+use super::table;
+use super::target::{PATIENCE, Target};
+use crate::daemon::control::{Command, Error, Reply};
 use crate::daemon::status::{State, Status, Tally};
 use crate::protocol::Phase;
 use crate::text::printable;
-
-const PATIENCE: Duration = Duration::from_secs(10);
 
 /// Show a running daemon's state, its last verdict and the frames that it dropped.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Example:
   masond status
-  masond status --json | jq .last_verdict.accepted")]
+  masond status --json | jq .last_verdict.accepted
+  masond status --check >/dev/null || echo unhealthy")]
 pub struct Args {
     #[command(flatten)]
     daemon: Target,
     /// Print the status as JSON.
     #[arg(long)]
     json: bool,
-}
-
-/// Which daemon to talk to.
-#[derive(Debug, clap::Args)]
-pub struct Target {
-    /// The daemon's state directory [default: your own daemon's, or else the system's].
-    #[arg(long, value_name = "DIR")]
-    state_dir: Option<PathBuf>,
-    /// The daemon's config, to find its state directory in.
-    #[arg(long, value_name = "FILE")]
-    config: Option<PathBuf>,
-}
-
-impl Target {
-    pub fn ask(&self, command: Command) -> Result<Client, Failure> {
-        let asked = match &self.state_dir {
-            Some(dir) => Client::ask(dir, command),
-            None => {
-                let config = run::load(self.config.as_deref())?;
-                match Client::ask(&config.state_dir(), command) {
-                    Err(own @ Error::NotRunning(_)) if config.state_dir.is_none() => {
-                        let system = Client::ask(Path::new(SYSTEM_DIR), command);
-                        system.map_err(|e| if matches!(e, Error::NotRunning(_)) { own } else { e })
-                    }
-                    asked => asked,
-                }
-            }
-        };
-        asked.map_err(Failure::failed)
-    }
+    /// Exit with 3 unless the node is healthy: it has a standing list, and no problem.
+    #[arg(long)]
+    check: bool,
 }
 
 /// Runs the command.
 pub fn run(args: &Args) -> Exit {
     let reply = args.daemon.ask(Command::Status)?.reply(PATIENCE).map_err(Failure::failed)?;
     let Reply::Status(status) = reply else { return Err(Failure::failed(Error::Garbled)) };
+    let printed = print(&status, args.json);
+    let fault = match (status.problems.first(), status.neighbours) {
+        (Some(problem), _) => Some(problem.as_str()),
+        (None, None) => Some("it has no standing list"),
+        (None, Some(_)) => None,
+    };
+    exit::read_or_not(printed)?;
+    match fault.filter(|_| args.check) {
+        Some(fault) => Err(Failure::refused(format_args!("the node is unhealthy: {fault}"))),
+        None => Ok(ExitCode::SUCCESS),
+    }
+}
+
+fn print(status: &Status, json: bool) -> io::Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
-    if args.json {
-        serde_json::to_writer_pretty(&mut out, &status).map_err(io::Error::from)?;
+    if json {
+        serde_json::to_writer_pretty(&mut out, status)?;
         writeln!(out)?;
     } else {
-        write(&mut out, &status)?;
+        write(&mut out, status)?;
     }
-    out.flush()?;
-    Ok(ExitCode::SUCCESS)
+    out.flush()
 }
 
 /// What a node does in a phase.
@@ -105,6 +89,9 @@ fn write(out: &mut impl Write, status: &Status) -> io::Result<()> {
     };
     line("State", state)?;
     status.problems.iter().try_for_each(|problem| line("Problem", problem))?;
+    let list = status.neighbours.zip(status.neighbours_expire_s);
+    let list = list.map(|(count, left)| format!("{count} accepted, for another {}", span(left)));
+    line("Neighbours", list.as_deref().unwrap_or("no standing list"))?;
     line("Rounds", &listed(&counters.rounds))?;
     let (heard, sent) = (counters.frames_received, counters.frames_sent);
     let no_rssi = counters.frames_without_rssi;

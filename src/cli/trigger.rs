@@ -5,8 +5,9 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::exit::{self, Exit, Failure};
-use super::status::{Target, activity};
+use super::status::activity;
 use super::table;
+use super::target::Target;
 use crate::daemon::control::{Command, Error, Reply};
 
 /// Have a running daemon hold a round now, and print its verdict.
@@ -50,7 +51,7 @@ pub fn run(args: &Args) -> Exit {
                 exit::read_or_not(table::print(&verdict, args.json))?;
                 return Ok(exit::for_verdict(verdict.status));
             }
-            Reply::Status(_) | Reply::Refused(_) => return Err(Failure::failed(Error::Garbled)),
+            _ => return Err(Failure::failed(Error::Garbled)),
         }
     }
 }

@@ -26,12 +26,19 @@ impl Archive {
     /// Makes the directory if need be. It will hold `keep` rounds, or all of them if that is 0.
     pub fn open(dir: &Path, keep: u32) -> Result<Self, FileError> {
         fs::create_dir_all(dir).map_err(FileError::of("make", dir))?;
-        atomic::sweep(dir);
         let stems: BTreeSet<String> = (fs::read_dir(dir).map_err(FileError::of("read", dir))?)
             .filter_map(|entry| stem_of(entry.ok()?.file_name().to_str()?).map(str::to_owned))
-            .filter(|_| keep > 0)
             .collect();
         Ok(Self { dir: dir.to_owned(), keep: keep as usize, stems: stems.into_iter().collect() })
+    }
+
+    pub fn dir(&self) -> &Path {
+        &self.dir
+    }
+
+    /// How many rounds it is keeping track of. One that keeps all knows only those that it found.
+    pub fn rounds(&self) -> usize {
+        self.stems.len()
     }
 
     /// Writes a round, named after its verdict's `time` and `round`, and returns the verdict's
@@ -46,17 +53,11 @@ impl Archive {
         // Someone may have removed it to clear the old rounds out.
         fs::create_dir_all(&self.dir).map_err(FileError::of("make", &self.dir))?;
         let [json, csv] = self.files(&stem);
-        let write_verdict = |path: &Path| {
-            atomic::replace(path, Readers::Anyone, |out| {
-                serde_json::to_writer_pretty(&mut *out, verdict)?;
-                out.write_all(b"\n")
-            })
-        };
         // In this order, whoever sees a file can count on those before it.
         let results = [
             matrix.map_or(Ok(()), |m| atomic::replace(&csv, Readers::Anyone, |to| m.write_csv(to))),
-            write_verdict(&json),
-            write_verdict(&self.dir.join(LATEST)),
+            write_verdict(&json, verdict),
+            write_verdict(&self.dir.join(LATEST), verdict),
         ];
         if self.keep > 0 && (json.exists() || csv.exists()) {
             self.stems.push_back(stem);
@@ -65,7 +66,8 @@ impl Archive {
     }
 
     fn make_room(&mut self) {
-        while self.stems.len() >= self.keep
+        while self.keep > 0
+            && self.stems.len() >= self.keep
             && let Some(oldest) = self.stems.front()
         {
             if self.files(oldest).iter().any(|file| atomic::remove(file).is_err())
@@ -81,6 +83,14 @@ impl Archive {
     fn files(&self, stem: &str) -> [PathBuf; 2] {
         ["json", "csv"].map(|extension| self.dir.join(format!("{stem}.{extension}")))
     }
+}
+
+/// Replaces a file with a verdict.
+pub fn write_verdict(path: &Path, verdict: &Verdict) -> Result<(), FileError> {
+    atomic::replace(path, Readers::Anyone, |out| {
+        serde_json::to_writer_pretty(&mut *out, verdict)?;
+        out.write_all(b"\n")
+    })
 }
 
 fn stem_for(verdict: &Verdict) -> String {
@@ -123,7 +133,7 @@ mod tests {
     #[test]
     fn keeps_the_rounds_last_written_though_the_clock_steps_back_and_no_one_elses_files() {
         let dir = tempfile::tempdir().unwrap();
-        for name in ["notes.json", "20200102T030405Z-trial.csv", ".latest.json.7.masond-tmp"] {
+        for name in ["notes.json", "20200102T030405Z-trial.csv"] {
             fs::write(dir.path().join(name), "").unwrap();
         }
         let mut unlimited = Archive::open(dir.path(), 0).unwrap();

@@ -1,23 +1,23 @@
 //! The thread that does all that is slow: classifying, and everything that touches the disk.
 //! The loop hands it jobs in order, so no slow SD card costs the node a slot.
 
+use std::fs::Permissions;
 use std::io;
+use std::os::unix::fs::PermissionsExt;
 use std::sync::mpsc::{self, SyncSender};
 use std::thread::{self, JoinHandle};
 
-use super::archive::Archive;
 use super::atomic::{self, FileError, Readers};
-use super::config::Config;
 use super::history::StoredHistory;
-use super::hook::Hook;
 use super::inbox::{News, Outbox};
-use super::judge::{self, Circumstances};
 use super::metrics;
+use super::outlets::Outlets;
 use super::recording::Recording;
 use super::status::Status;
-use crate::classify::{Freshness, Verdict};
+use crate::classify::Verdict;
 use crate::judge::freshness::Levels;
-use crate::protocol::{Evidence, Measurement, Time};
+use crate::judge::{Judge, Moment};
+use crate::protocol::{Evidence, Id, Measurement};
 
 /// Jobs that may wait. Past this the loop waits too, so a hung disk can't use up the memory.
 const BACKLOG: usize = 16;
@@ -26,6 +26,11 @@ const BACKLOG: usize = 16;
 pub type Show = Box<dyn FnMut(&Verdict) + Send>;
 
 pub enum Job {
+    /// Store that the node sends probes among these, and answer with [`News::MayProbe`].
+    Probing {
+        round: String,
+        others: Vec<Id>,
+    },
     /// Judge freshness, store the report, and answer with [`News::Stored`].
     Measured {
         round: String,
@@ -34,51 +39,52 @@ pub enum Job {
     /// Classify, write the round's files, and answer with [`News::Verdict`].
     Finished {
         evidence: Box<Evidence>,
-        at: Time,
-        time: Option<String>,
         channel_mhz: Option<u16>,
     },
     Moved,
+    Expire,
+    /// Clear the jury, and answer with [`News::Forgot`].
+    Forget,
+    /// Go on under another config.
+    Reload(Box<Outlets>),
     Record(Vec<u8>),
     Metrics(Box<Status>),
 }
 
 /// What the clerk works with.
 pub struct Desk {
-    pub config: Config,
+    pub judge: Judge,
     pub history: StoredHistory,
-    pub archive: Archive,
+    pub outlets: Outlets,
     pub recording: Option<Recording>,
-    pub hook: Hook,
     pub show: Show,
     pub outbox: Outbox,
 }
 
 pub struct Clerk {
-    jobs: SyncSender<Job>,
+    jobs: SyncSender<(Moment, Job)>,
     thread: JoinHandle<()>,
 }
 
 impl Clerk {
     pub fn start(mut desk: Desk) -> io::Result<Self> {
+        // Before the daemon is ready, so that no script meets a list that it wouldn't stand by.
+        desk.publish_list();
         let (jobs, queue) = mpsc::sync_channel(BACKLOG);
-        let thread = thread::Builder::new().name("clerk".to_owned()).spawn(move || {
-            let mut freshness = None;
-            queue.iter().for_each(|job| desk.work(job, &mut freshness));
-        })?;
-        Ok(Self { jobs, thread })
+        let work = move || queue.iter().for_each(|(at, job)| desk.work(at, job));
+        Ok(Self { jobs, thread: thread::Builder::new().name("clerk".to_owned()).spawn(work)? })
     }
 
     pub fn give(&self, job: Job) {
         // It fails only if the thread has panicked, which `is_alive` tells.
-        let _ = self.jobs.send(job);
+        let _ = self.jobs.send((super::clock::moment(), job));
     }
 
     pub fn is_alive(&self) -> bool {
         !self.thread.is_finished()
     }
 
-    /// Waits for every job, and for `on_verdict`.
+    /// Waits for every job, and for the hooks.
     pub fn finish(self) {
         drop(self.jobs);
         let _ = self.thread.join();
@@ -86,27 +92,48 @@ impl Clerk {
 }
 
 impl Desk {
-    /// `freshness` is that of the round under way, judged before its report joined the history.
-    fn work(&mut self, job: Job, freshness: &mut Option<Freshness>) {
+    fn work(&mut self, at: Moment, job: Job) {
         match job {
-            Job::Measured { round, report } => {
-                let mut levels = Levels::default();
-                for (id, probes) in &report.heard {
-                    levels.insert(id.to_string(), probes.iter().copied());
+            Job::Probing { round, others } => {
+                self.judge.probing(&others);
+                let covered = self.history.past().history.is_spent();
+                let stored = self.history.secure(self.judge.past(), covered);
+                let allowed = self.note(stored).is_some();
+                if !allowed {
+                    self.judge.not_probing();
                 }
-                freshness.get_or_insert_with(|| self.history.judge(&levels));
-                let stored = self.history.publish(levels);
+                self.outbox.send(News::MayProbe { round, allowed });
+            }
+            Job::Measured { round, report } => {
+                self.judge.measured(at, &report);
+                let (levels, test) = (Levels::from(&report), &self.judge.rules().rssi_test);
+                let covered = self.history.past().history.covers(&levels, test);
+                let stored = self.history.secure(self.judge.past(), covered);
                 let report = self.note(stored).map(|()| report);
                 self.outbox.send(News::Stored { round, report });
             }
-            Job::Finished { evidence, at, time, channel_mhz } => {
-                let freshness =
-                    freshness.take().unwrap_or_else(|| self.history.judge(&own_levels(&evidence)));
-                self.conclude(&evidence, at, &Circumstances { freshness, time, channel_mhz });
-            }
+            Job::Finished { evidence, channel_mhz } => self.conclude(at, &evidence, channel_mhz),
             Job::Moved => {
-                let stored = self.history.note_motion();
-                self.note(stored);
+                self.judge.moved(at);
+                self.keep(at);
+            }
+            Job::Expire => {
+                self.judge.expire(at);
+                self.keep(at);
+            }
+            Job::Forget => {
+                self.judge.forget_jury();
+                let saved = self.history.save(self.judge.past());
+                self.keep(at);
+                self.outbox.send(News::Forgot(saved.map_err(|error| error.to_string())));
+            }
+            Job::Reload(outlets) => {
+                self.outlets = *outlets;
+                let config = &self.outlets.config;
+                self.judge.set_rules(config.rules());
+                let recorded = self.recording.as_mut().map(|to| to.reconfigure(config, at.now));
+                self.note(recorded.transpose());
+                self.keep(at);
             }
             Job::Record(blocks) => {
                 let appended = self.recording.as_mut().map(|recording| recording.append(&blocks));
@@ -114,42 +141,52 @@ impl Desk {
             }
             Job::Metrics(status) => {
                 let write = |path| {
-                    atomic::replace(path, Readers::Anyone, |out| metrics::write(out, &status))
+                    atomic::replace(path, Readers::Anyone, |out| {
+                        // node_exporter runs as another user, whatever our umask.
+                        out.get_ref().set_permissions(Permissions::from_mode(0o644))?;
+                        metrics::write(out, &status)
+                    })
                 };
-                self.note(self.config.metrics_file.as_deref().map(write).transpose());
+                self.note(self.outlets.config.metrics_file.as_deref().map(write).transpose());
             }
         }
     }
 
-    fn conclude(&mut self, evidence: &Evidence, at: Time, circumstances: &Circumstances) {
-        let verdict = judge::verdict(evidence, circumstances, &self.config);
-        let vouched = self.history.vouch(&verdict.accepted);
-        self.note(vouched);
-        let recorded = self.recording.as_mut().map(|to| to.end_round(at, evidence, circumstances));
+    fn conclude(&mut self, at: Moment, evidence: &Evidence, channel_mhz: Option<u16>) {
+        let (verdict, circumstances) = self.judge.finished(at, evidence, channel_mhz);
+        // First, so that whoever learns of the verdict finds the list that it left.
+        self.keep(at);
+        let recorded =
+            self.recording.as_mut().map(|to| to.end_round(at.now, evidence, &circumstances));
         self.note(recorded.transpose());
-        let stored = self.archive.store(&verdict, evidence.observations.as_ref().ok());
+        let stored = self.outlets.archive.store(&verdict, evidence.observations.as_ref().ok());
         let file = self.note(stored);
         self.outbox
             .send(News::Verdict { verdict: Box::new(verdict.clone()), written: file.is_some() });
-        self.hook.call(&verdict, file);
+        self.outlets.on_verdict.call(&verdict, file);
         (self.show)(&verdict);
+    }
+
+    /// Stores what the judge holds, and tells the loop.
+    fn keep(&mut self, at: Moment) {
+        let saved = self.history.save(self.judge.past());
+        self.note(saved);
+        self.publish_list();
+        let standing = Box::new(self.judge.standing().clone());
+        self.outbox.send(News::Standing { standing, plan: self.judge.plan(at.now) });
+    }
+
+    fn publish_list(&mut self) {
+        let standing = self.judge.standing();
+        let (stored, file) =
+            (self.outlets.list.store(standing), self.outlets.list.publish(standing.list()));
+        self.note(stored);
+        let file = self.note(file);
+        self.outlets.announce_list(standing.list(), file);
     }
 
     /// Reports a failure, and carries on: the disk may be well again by the next round.
     fn note<T>(&self, result: Result<T, FileError>) -> Option<T> {
         result.map_err(|error| self.outbox.send(News::Problem(error.to_string()))).ok()
     }
-}
-
-/// What a node measured in a round where it made no report, as a listener doesn't.
-fn own_levels(evidence: &Evidence) -> Levels {
-    let mut levels = Levels::default();
-    if let Ok(matrix) = &evidence.observations
-        && let Some(me) = matrix.observers().iter().position(|name| *name == evidence.me)
-    {
-        for id in matrix.transmitters() {
-            levels.insert(id.to_owned(), matrix.probes(id).map(|probe| probe[me]));
-        }
-    }
-    levels
 }

@@ -2,11 +2,17 @@
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use crate::judge::Moment;
 use crate::protocol::Time;
 use crate::radio::since_boot;
 
 /// A change between the two clocks that is larger than this is a step.
 const STEP: Duration = Duration::from_millis(2);
+
+/// The present, on both clocks.
+pub fn moment() -> Moment {
+    Moment { now: since_boot(), clock: SystemTime::now() }
+}
 
 /// Turns the kernel's stamps on frames, which are by the wall clock, into the protocol's time.
 pub struct Clock {

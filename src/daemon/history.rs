@@ -1,4 +1,4 @@
-//! What the node has published, kept on disk so that a restart doesn't make it fresh.
+//! The node's [`Past`], kept on disk so that a restart neither makes it fresh nor loses its jury.
 //!
 //! The file is a line with the format's name and a hash, and then JSON. A file that is missing or
 //! fails its hash stands for a node that may have published anything.
@@ -10,21 +10,21 @@ use std::path::{Path, PathBuf};
 use tracing::warn;
 
 use super::atomic::{self, FileError, Readers};
-use crate::classify::Freshness;
-use crate::judge::freshness::{History, Levels, RssiTest};
+use crate::judge::Past;
+use crate::judge::freshness::History;
 
 const FILE: &str = "history";
-const TAG: &str = "masond-history-1";
+const TAG: &str = "masond-history-2";
+/// Version 1 holds the reports alone.
+const TAG_1: &str = "masond-history-1";
 /// Several times the largest history.
 const MAX_BYTES: u64 = 16 << 20;
 
-/// A [`History`] and its file.
+/// The file that holds a [`Past`].
 pub struct StoredHistory {
     path: PathBuf,
-    test: RssiTest,
-    current: History,
     /// What a restart would find, which lags while the disk can't be written.
-    on_disk: History,
+    on_disk: Past,
 }
 
 impl StoredHistory {
@@ -32,81 +32,69 @@ impl StoredHistory {
     /// reports made under an earlier key were made from the same place.
     pub fn begin(state_dir: &Path) -> Result<(), FileError> {
         let path = state_dir.join(FILE);
-        if path.symlink_metadata().is_ok() { Ok(()) } else { write(&path, &History::default()) }
+        if path.symlink_metadata().is_ok() { Ok(()) } else { write(&path, &Past::default()) }
     }
 
-    pub fn open(state_dir: &Path, test: RssiTest) -> Self {
+    pub fn open(state_dir: &Path) -> Self {
         let path = state_dir.join(FILE);
         let on_disk = read(&path).unwrap_or_else(|error| {
             warn!("cannot use {}: {error}; this node counts as stale", path.display());
-            History::lost()
+            Past::lost()
         });
-        Self { path, test, current: on_disk.clone(), on_disk }
+        Self { path, on_disk }
     }
 
-    /// Whether what was published before says nothing about `now`.
-    pub fn judge(&self, now: &Levels) -> Freshness {
-        self.current.judge(now, &self.test)
+    pub fn past(&self) -> &Past {
+        &self.on_disk
     }
 
-    /// Notes a report. After an error it must not be published, as a restart would forget it.
-    pub fn publish(&mut self, levels: Levels) -> Result<(), FileError> {
-        let covered = self.on_disk.covers(&levels, &self.test);
-        let before = self.current.clone();
-        self.current.publish(levels);
-        let Err(error) = self.save() else { return Ok(()) };
-        if covered {
-            return Ok(());
-        }
+    /// Stores what the node is about to give away. After an error it must not, as a restart would
+    /// forget it. `covered` says that what is on disk would leave the node stale anyway.
+    pub fn secure(&mut self, past: &Past, covered: bool) -> Result<(), FileError> {
+        let Err(error) = self.save(past) else { return Ok(()) };
         // A full disk still lets a file go, and no file means stale.
-        if atomic::remove(&self.path).is_ok() {
-            warn!("{error}; a restart before it can be written will count as stale");
-            self.on_disk = History::lost();
-            return Ok(());
+        if !covered {
+            atomic::remove(&self.path).map_err(|_| error)?;
+            warn!(
+                "cannot write {}; a restart before then will count as stale",
+                self.path.display()
+            );
+            self.on_disk = Past::lost();
         }
-        self.current = before;
-        Err(error)
+        Ok(())
     }
 
-    /// Notes whom a verdict accepted. If this isn't stored, a restart is only more often stale.
-    pub fn vouch(&mut self, accepted: &[String]) -> Result<(), FileError> {
-        self.current.vouch(accepted, &self.test);
-        self.save()
-    }
-
-    /// Notes that the node moved. If this isn't stored, a restart is only more often stale.
-    pub fn note_motion(&mut self) -> Result<(), FileError> {
-        self.current.note_motion();
-        self.save()
-    }
-
-    fn save(&mut self) -> Result<(), FileError> {
-        if self.on_disk != self.current {
-            write(&self.path, &self.current)?;
-            self.on_disk = self.current.clone();
+    /// Stores what the node has learnt. If that fails, a restart only knows less.
+    pub fn save(&mut self, past: &Past) -> Result<(), FileError> {
+        if self.on_disk != *past {
+            write(&self.path, past)?;
+            self.on_disk = past.clone();
         }
         Ok(())
     }
 }
 
-fn header(json: &[u8]) -> String {
-    format!("{TAG} {}\n", blake3::hash(json))
+fn header(tag: &str, json: &[u8]) -> String {
+    format!("{tag} {}\n", blake3::hash(json))
 }
 
-fn write(path: &Path, history: &History) -> Result<(), FileError> {
+fn write(path: &Path, past: &Past) -> Result<(), FileError> {
     atomic::replace(path, Readers::Owner, |out| {
-        let json = serde_json::to_vec(history)?;
-        out.write_all(header(&json).as_bytes())?;
+        let json = serde_json::to_vec(past)?;
+        out.write_all(header(TAG, &json).as_bytes())?;
         out.write_all(&json)
     })
 }
 
-fn read(path: &Path) -> io::Result<History> {
+fn read(path: &Path) -> io::Result<Past> {
     let mut bytes = Vec::new();
     File::open(path)?.take(MAX_BYTES).read_to_end(&mut bytes)?;
-    match bytes.split_at_checked(header(&[]).len()) {
-        Some((found, json)) if found == header(json).as_bytes() => {
+    match bytes.split_at_checked(header(TAG, &[]).len()) {
+        Some((found, json)) if found == header(TAG, json).as_bytes() => {
             Ok(serde_json::from_slice(json)?)
+        }
+        Some((found, json)) if found == header(TAG_1, json).as_bytes() => {
+            Ok(serde_json::from_slice::<History>(json)?.into())
         }
         _ => Err(io::Error::other("it is damaged")),
     }
@@ -118,45 +106,32 @@ mod tests {
 
     use super::*;
     use crate::classify::Dbm;
+    use crate::judge::freshness::Levels;
 
-    fn place(step: i8) -> Levels {
-        let mut levels = Levels::default();
-        for id in 0..8 {
-            levels.insert(id.to_string(), [Dbm::from_whole(-60 + step * id); 14]);
-        }
-        levels
-    }
-
-    fn restart(dir: &Path) -> StoredHistory {
-        StoredHistory::open(dir, RssiTest::default())
-    }
-
-    fn published_at_home() -> tempfile::TempDir {
+    fn stored() -> (tempfile::TempDir, Past) {
         let dir = tempfile::tempdir().unwrap();
         StoredHistory::begin(dir.path()).unwrap();
-        let mut history = restart(dir.path());
-        assert_eq!(history.judge(&place(0)), Freshness::Fresh);
-        history.publish(place(0)).unwrap();
-        assert_eq!(restart(dir.path()).judge(&place(0)), Freshness::Stale);
-        history.vouch(&Vec::from_iter((0..8).map(|id| id.to_string()))).unwrap();
-        dir
+        let mut file = StoredHistory::open(dir.path());
+        assert_eq!(*file.past(), Past::default());
+        let (mut history, mut levels) = (History::default(), Levels::default());
+        levels.insert("a".to_owned(), [Dbm::from_whole(-60); 14]);
+        history.publish(levels);
+        history.note_motion();
+        let past = Past::from(history);
+        file.secure(&past, false).unwrap();
+        (dir, past)
     }
 
     #[test]
-    fn places_and_motion_survive_a_restart_and_a_new_key() {
-        let dir = published_at_home();
+    fn the_past_survives_a_restart_and_a_new_key() {
+        let (dir, past) = stored();
         StoredHistory::begin(dir.path()).unwrap();
-        let mut history = restart(dir.path());
-        assert_eq!(history.judge(&place(0)), Freshness::Stale);
-        assert_eq!(history.judge(&place(7)), Freshness::Fresh);
-        assert_eq!(history.judge(&Levels::default()), Freshness::Stale);
-        history.note_motion().unwrap();
-        assert_eq!(restart(dir.path()).judge(&Levels::default()), Freshness::Fresh);
+        assert_eq!(*StoredHistory::open(dir.path()).past(), past);
     }
 
     #[test]
-    fn any_damage_counts_as_stale() {
-        let dir = published_at_home();
+    fn any_damage_counts_as_a_lost_past() {
+        let (dir, _) = stored();
         let path = dir.path().join(FILE);
         let good = fs::read(&path).unwrap();
         for at in 0..good.len() {
@@ -164,10 +139,10 @@ mod tests {
             flipped[at] ^= 1;
             for damaged in [&flipped, &good[..at]] {
                 fs::write(&path, damaged).unwrap();
-                assert_eq!(restart(dir.path()).judge(&place(7)), Freshness::Stale, "byte {at}");
+                assert_eq!(*StoredHistory::open(dir.path()).past(), Past::lost(), "byte {at}");
             }
         }
         fs::remove_file(&path).unwrap();
-        assert_eq!(restart(dir.path()).judge(&place(7)), Freshness::Stale);
+        assert_eq!(*StoredHistory::open(dir.path()).past(), Past::lost());
     }
 }

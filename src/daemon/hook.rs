@@ -1,8 +1,10 @@
-//! The `on_verdict` command. It runs with no shell, one at a time, on a thread of its own.
+//! A hook: the command in `on_verdict` or `on_neighbours`. Each runs with no shell, one run at a
+//! time, on a thread of its own.
 
 use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::mpsc::{self, Sender};
 use std::thread::{self, JoinHandle};
@@ -10,6 +12,7 @@ use std::time::{Duration, Instant};
 
 use mio::unix::pipe;
 
+use super::config::Config;
 use crate::classify::Verdict;
 use crate::radio::kill_group;
 
@@ -27,9 +30,10 @@ struct Call {
 }
 
 impl Hook {
-    /// `command` is a program and its arguments, or empty for none. `failed` is told of each run
+    /// `command`, the config's `key`, is a program and its arguments, or empty for none. `failed` is told of each run
     /// that goes wrong.
     pub fn start(
+        key: &'static str,
         command: &[String],
         limit: Duration,
         failed: impl Fn(String) + Send + 'static,
@@ -39,12 +43,12 @@ impl Hook {
         };
         let (program, arguments) = (program.clone(), arguments.to_vec());
         let (calls, queue) = mpsc::channel();
-        let thread = thread::Builder::new().name("on_verdict".to_owned()).spawn(move || {
+        let thread = thread::Builder::new().name(key.to_owned()).spawn(move || {
             while let Ok(call) = queue.recv() {
                 // Of the verdicts that came during the last run, only the newest still holds.
                 let call = queue.try_iter().last().unwrap_or(call);
                 if let Err(error) = run(Command::new(&program).args(&arguments), &call, limit) {
-                    failed(format!("on_verdict `{program}`: {error}"));
+                    failed(format!("{key} `{program}`: {error}"));
                 }
             }
         })?;
@@ -66,6 +70,30 @@ impl Drop for Hook {
             let _ = thread.join();
         }
     }
+}
+
+/// Says which of a config's hooks names no program that could be run.
+pub fn check(config: &Config) -> Result<(), String> {
+    let runs = |path: &Path| {
+        path.metadata().is_ok_and(|file| file.is_file() && file.permissions().mode() & 0o111 != 0)
+    };
+    let folders = std::env::var_os("PATH").unwrap_or("/bin:/usr/bin".into());
+    for (key, command) in config.hooks() {
+        let Some(program) = command.first() else { continue };
+        let path = Path::new(program);
+        let fault = match program.contains('/') {
+            true if runs(path) => continue,
+            false if std::env::split_paths(&folders).any(|dir| runs(&dir.join(path))) => continue,
+            true if path.exists() => "is not an executable file",
+            _ if program.contains(' ') => {
+                "doesn't exist; give each argument as a string of its own"
+            }
+            true => "doesn't exist",
+            false => "is not on the PATH",
+        };
+        return Err(format!("`{key}` runs `{program}`, which {fault}"));
+    }
+    Ok(())
 }
 
 fn run(command: &mut Command, call: &Call, limit: Duration) -> io::Result<()> {
@@ -119,7 +147,8 @@ mod tests {
     fn failures(command: &[&str], limit: Duration) -> Vec<String> {
         let (failed, failures) = mpsc::channel();
         let command: Vec<_> = command.iter().map(ToString::to_string).collect();
-        let hook = Hook::start(&command, limit, move |why| failed.send(why).unwrap()).unwrap();
+        let hook = Hook::start("on_verdict", &command, limit, move |why| failed.send(why).unwrap())
+            .unwrap();
         hook.call(&large_verdict(), Some("/a file.json".into()));
         drop(hook);
         failures.iter().collect()

@@ -7,9 +7,15 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use mio::{Registry, Token, Waker};
 
 use crate::classify::Verdict;
+use crate::judge::{Plan, Standing};
 use crate::protocol::Measurement;
 
 pub enum News {
+    /// The node may send its probes, unless that couldn't be stored.
+    MayProbe {
+        round: String,
+        allowed: bool,
+    },
     /// The report may be published, unless it is `None` because it couldn't be stored.
     Stored {
         round: String,
@@ -19,6 +25,13 @@ pub enum News {
         verdict: Box<Verdict>,
         written: bool,
     },
+    /// The standing list as it now is, and what it asks of the state machine.
+    Standing {
+        standing: Box<Standing>,
+        plan: Plan,
+    },
+    /// The jury is cleared, and that is stored unless there is an error.
+    Forgot(Result<(), String>),
     Moving(bool),
     /// Something failed that the daemon can go on without.
     Problem(String),

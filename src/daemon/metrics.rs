@@ -7,6 +7,7 @@ use std::time::UNIX_EPOCH;
 
 use super::status::{State, Status, Tally};
 use crate::classify::{Freshness, Status as Outcome, Verdict};
+use crate::judge::times;
 
 /// Writes every metric.
 pub fn write(out: &mut impl Write, status: &Status) -> io::Result<()> {
@@ -14,8 +15,16 @@ pub fn write(out: &mut impl Write, status: &Status) -> io::Result<()> {
     let counters = &status.counters;
     let up = status.state != State::InterfaceDown;
     out.one("interface_up", "1 while the monitor interface is usable.", up.into())?;
+    let disturbed = "Radios that something else has taken over, by cause.";
+    out.by("radios_disturbed", disturbed, "cause", &status.radios_disturbed)?;
+    out.one("radios_retaken_total", "Times that a radio was taken back.", status.radios_retaken)?;
     let moving = status.state == State::Moving;
     out.one("moving", "1 while the accelerometer sees motion.", moving.into())?;
+
+    let (problems, list) = (status.problems.len() as u64, status.neighbours);
+    out.one("problems", "Problems that `masond status` lists.", problems)?;
+    out.one("list_standing", "1 while a standing list holds.", list.is_some().into())?;
+    out.one("list_accepted", "Identities that it accepts.", list.unwrap_or(0) as u64)?;
 
     let mut rounds = counters.rounds.clone();
     for outcome in [Outcome::Classified, Outcome::Withheld, Outcome::Aborted] {
@@ -35,10 +44,7 @@ struct Metrics<W>(W);
 
 impl<W: Write> Metrics<W> {
     fn verdict(&mut self, verdict: &Verdict) -> io::Result<()> {
-        let seconds = |time: &Option<String>| {
-            let time = humantime::parse_rfc3339(time.as_deref()?).ok()?;
-            Some(time.duration_since(UNIX_EPOCH).ok()?.as_secs())
-        };
+        let seconds = |time| Some(times::parse(time)?.duration_since(UNIX_EPOCH).ok()?.as_secs());
         let [time, expires] = [&verdict.time, &verdict.expires].map(|t| seconds(t).unwrap_or(0));
         self.one("verdict_timestamp_seconds", "When the last round ended.", time)?;
         self.one("verdict_expiry_timestamp_seconds", "When its verdict expires.", expires)?;

@@ -1,7 +1,7 @@
 //! The event loop, stored state, verdict files and the control socket.
 //!
 //! One mio loop drives the state machine and never blocks. It hands what is slow to the clerk's
-//! thread; the accelerometer and `on_verdict` have a thread each, if they are in use.
+//! thread; the accelerometer and the hooks have a thread each, if they are in use.
 
 pub mod archive;
 pub mod atomic;
@@ -10,12 +10,14 @@ mod clock;
 pub mod config;
 pub mod control;
 mod event_loop;
-mod history;
-mod hook;
+mod health;
+pub mod history;
+pub mod hook;
 mod inbox;
-pub mod judge;
+pub mod list;
 mod metrics;
 mod motion;
+mod outlets;
 mod port;
 pub mod recording;
 mod service;
@@ -24,7 +26,7 @@ pub mod status;
 
 use std::io;
 
-pub use event_loop::{Daemon, Ending};
+pub use event_loop::{Daemon, Ending, Host};
 
 use crate::radio;
 

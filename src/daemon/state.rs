@@ -71,6 +71,11 @@ impl StateDir {
         Ok(Self { path: path.to_owned(), _lock: lock })
     }
 
+    /// Whether a node has its key in this directory.
+    pub fn holds_node(path: &Path) -> bool {
+        path.join(KEY_FILE).try_exists().unwrap_or(true)
+    }
+
     pub fn path(&self) -> &Path {
         &self.path
     }

@@ -24,15 +24,22 @@ pub struct Status {
     pub progress: Option<Progress>,
     pub channel_mhz: Option<u16>,
     pub uptime_s: u64,
-    /// What is wrong with the interface, or has gone wrong with files or `on_verdict` since the
-    /// last round began.
+    /// What is wrong with the interface or the config, or has gone wrong with files or hooks since
+    /// the last round began.
     pub problems: Vec<String>,
+    /// Radios that something else has taken over, by cause.
+    pub radios_disturbed: Tally,
+    /// Times that the daemon has taken a radio back.
+    pub radios_retaken: u64,
     #[serde(flatten)]
     pub counters: Counters,
     pub last_verdict: Option<Verdict>,
     /// Measured on a clock that doesn't step.
     pub last_verdict_age_s: Option<u64>,
     pub last_verdict_expired: Option<bool>,
+    /// How many identities the standing list accepts, if one stands.
+    pub neighbours: Option<usize>,
+    pub neighbours_expire_s: Option<u64>,
 }
 
 impl Status {

@@ -3,7 +3,7 @@
 //! Otherwise a mover could answer only when it is in place. The initiator's word on who answered
 //! counts for nothing, and we lose frames ourselves, so other radios may vouch for a slot.
 
-use crate::classify::{Dbm, Observations, Options, Policy, Rejection, classify};
+use crate::classify::{Dbm, Demand, Observations, Options, Policy, Rejection, classify};
 
 /// Radios that are enough to vouch for the slots that we missed.
 const ENOUGH_VOUCHERS: usize = 3;
@@ -16,6 +16,7 @@ pub(super) fn late<'a>(
     me: usize,
     max_missed: usize,
     options: &Options,
+    jury: &[String],
 ) -> Vec<&'a str> {
     let observers = matrix.observers();
     let others = matrix.transmitters().filter(|&name| name != observers[me]);
@@ -25,7 +26,13 @@ pub(super) fn late<'a>(
     if suspects.is_empty() {
         return Vec::new();
     }
-    let vouchers = vouchers(matrix, me, &suspects, max_missed, options);
+    // A remembered jury is known to be distinct radios, whatever this round would make of them.
+    let mut vouchers: Vec<usize> = (0..observers.len())
+        .filter(|&c| jury.contains(&observers[c]) && !options.excluded.contains_key(&observers[c]))
+        .collect();
+    if vouchers.len() < ENOUGH_VOUCHERS.max(jury.len() / 2) {
+        vouchers = distinct_radios(matrix, me, &suspects, max_missed, options);
+    }
     let is_late = |&name: &&str| {
         let slots: Vec<&[Option<Dbm>]> = matrix.probes(name).collect();
         if slots.iter().all(|slot| slot[me].is_none()) {
@@ -41,7 +48,7 @@ pub(super) fn late<'a>(
 ///
 /// The suspects have no say in who those are, or late Sybils would vouch for one another. Only when
 /// loss leaves too few others are they let in, the least absent first.
-fn vouchers(
+fn distinct_radios(
     matrix: &Observations,
     me: usize,
     suspects: &[(&str, usize)],
@@ -51,7 +58,13 @@ fn vouchers(
     let observers = matrix.observers();
     let mut columns = Vec::new();
     for allowed in [max_missed, max_missed + 1, max_missed + 3] {
-        let mut options = Options { policy: Policy::Vote, stale: false, ..options.clone() };
+        let mut options = Options {
+            policy: Policy::Vote,
+            stale: false,
+            demand: Demand::default(),
+            led: false,
+            ..options.clone()
+        };
         let barred = suspects.iter().filter(|&&(_, missed)| missed > allowed);
         options.excluded.extend(barred.map(|&(name, _)| (name.to_owned(), Rejection::Late)));
         let Ok(verdict) = classify(matrix, &observers[me], &options) else { break };

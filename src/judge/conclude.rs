@@ -2,16 +2,44 @@
 
 use std::collections::BTreeMap;
 
-use super::attendance;
-use crate::classify::{Observations, Options, Reason, Rejection, Verdict, classify};
-use crate::protocol::{Absence, Evidence, Member};
+use super::{attendance, missing, pairs};
+use crate::classify::{
+    self, Identity, Memory, Observations, Options, Reason, Rejection, Verdict, classify_with_memory,
+};
+use crate::protocol::Evidence;
 
-/// Classifies a round's evidence.
+/// Neighbours that give each of them two witnesses.
+const NEIGHBOURS_NEEDED: u32 = 3;
+
+/// Classifies a round's evidence, as a node that remembers no other round.
 pub fn conclude(evidence: &Evidence, options: &Options) -> Verdict {
+    conclude_with(evidence, options, &mut Memory::default())
+}
+
+/// Classifies a round's evidence, and adds the round to `memory`.
+pub fn conclude_with(evidence: &Evidence, options: &Options, memory: &mut Memory) -> Verdict {
     let matrix = evidence.observations.as_ref().map_err(|&reason| reason);
-    let mut verdict = matrix
-        .and_then(|matrix| judge(evidence, matrix, options))
-        .unwrap_or_else(|reason| Verdict::without_classification(&evidence.me, options, reason));
+    match matrix.and_then(|matrix| judge(evidence, matrix, options, memory)) {
+        Ok(verdict) => of_round(verdict, evidence),
+        Err(reason) => withhold(evidence, options, reason),
+    }
+}
+
+/// A verdict with no classification, which still shows who was heard.
+pub(super) fn withhold(evidence: &Evidence, options: &Options, reason: Reason) -> Verdict {
+    let verdict = match &evidence.observations {
+        Ok(matrix) => classify::withhold(matrix, &evidence.me, options, reason),
+        Err(_) => {
+            let unjudged = |id| Identity::new(id, Some(Rejection::TooFewObservations));
+            let identities = evidence.members.iter().map(|member| unjudged(&member.id)).collect();
+            Verdict { identities, ..Verdict::without_classification(&evidence.me, options, reason) }
+        }
+    };
+    of_round(verdict, evidence)
+}
+
+/// Adds what the matrix doesn't hold.
+fn of_round(mut verdict: Verdict, evidence: &Evidence) -> Verdict {
     let members: BTreeMap<_, _> = evidence.members.iter().map(|m| (&m.id, m)).collect();
     for identity in &mut verdict.identities {
         if let Some(member) = members.get(&identity.id) {
@@ -19,53 +47,78 @@ pub fn conclude(evidence: &Evidence, options: &Options) -> Verdict {
             identity.address.clone_from(&member.address);
         }
     }
+    if verdict.reason == Some(Reason::TooFewNeighbours) {
+        verdict.neighbours_needed.get_or_insert(NEIGHBOURS_NEEDED);
+    }
+    verdict.detail = verdict.reason.and_then(|reason| detail(evidence, reason));
     verdict.round = Some(evidence.round.clone());
     verdict.timing_ms = evidence.timing;
     verdict
 }
 
-/// Classifies with those who broke the protocol excluded.
-fn judge(evidence: &Evidence, matrix: &Observations, options: &Options) -> Result<Verdict, Reason> {
-    for (why, reason) in [
-        (Absence::OffRoster, Reason::RosterIncomplete),
-        (Absence::OffCommitments, Reason::CommitmentsIncomplete),
-    ] {
-        if evidence.missing_as(why).next().is_some() {
-            return Err(reason);
+/// What an owner needs to know, beyond its code, of why a round has no classification.
+pub fn detail(evidence: &Evidence, reason: Reason) -> Option<String> {
+    match reason {
+        Reason::WeakParameters | Reason::ParametersRefused => {
+            let mismatch = evidence.mismatches.first()?;
+            Some(format!("{mismatch}; give all nodes the same value"))
         }
+        Reason::ProbesLate => Some(format!(
+            "probes come too late for deadline_ms = {}; raise it on all nodes, as `masond doctor` \
+             advises",
+            evidence.deadline_ms
+        )),
+        Reason::RssiAbsent => {
+            Some("this node's adapter gives no signal strength; run `masond doctor`".to_owned())
+        }
+        Reason::TooFewNeighbours => Some(format!(
+            "{} took part, and a verdict needs {NEIGHBOURS_NEEDED} distinct neighbours that hear \
+             one another, unless it can rest on pinned keys or two antennas",
+            evidence.members.len()
+        )),
+        _ => None,
     }
-    if evidence.unchecked {
-        return Err(Reason::Flooded);
-    }
-    let me = matrix
-        .observers()
-        .iter()
-        .position(|name| *name == evidence.me)
-        .ok_or(Reason::RssiAbsent)?;
-    let mut options = options.clone();
+}
+
+/// Classifies with those who broke the protocol excluded.
+fn judge(
+    evidence: &Evidence,
+    matrix: &Observations,
+    options: &Options,
+    memory: &mut Memory,
+) -> Result<Verdict, Reason> {
+    let me = matrix.observers().iter().position(|name| *name == evidence.me);
+    let me = me.ok_or(Reason::RssiAbsent)?;
+    let mut options = Options {
+        led: evidence.led || options.led,
+        listener: evidence.listener,
+        ..options.clone()
+    };
     for member in &evidence.members {
         // With no slots at all it would pass for a fixed sensor.
         let absent = (matrix.probes(&member.id).len() == 0).then_some(Rejection::Late);
         options.excluded.extend(member.fault.or(absent).map(|fault| (member.id.clone(), fault)));
     }
-    for name in attendance::late(matrix, me, evidence.max_missed, &options) {
+    for name in attendance::late(matrix, me, evidence.max_missed, &options, memory.jury()) {
         // One that fell silent has no report either, and being late is the cause of that.
         options.excluded.insert(name.to_owned(), Rejection::Late);
     }
-    let verdict = classify(matrix, &evidence.me, &options).map_err(|_| Reason::RssiAbsent)?;
-    // Whoever can silence honest nodes wins the vote. The limit doesn't grow with the roster,
-    // which an attacker can make as long as it likes.
-    let silenced = |member: &&Member| {
-        let heard = matrix.probes(&member.id).filter(|row| row[me].is_some()).count();
-        let unheard = member.in_range && heard < options.thresholds.min_probes as usize;
-        unheard || options.excluded.contains_key(&member.id)
-    };
-    let missing = evidence.missing_as(Absence::SaidAbsent).count()
-        + evidence.members.iter().filter(silenced).count();
-    match verdict.reason {
-        None | Some(Reason::TooFewNeighbours) if missing > evidence.max_missing => {
-            Err(Reason::NeighboursMissing)
+    let suspicion = missing::suspicion(evidence, matrix, me, &options);
+    options.neighbours_missing = suspicion.is_some();
+    // Each pass excludes more, so they end. Only the last may seat a jury.
+    let verdict = loop {
+        let mut after = memory.clone();
+        let verdict = classify_with_memory(matrix, &evidence.me, &options, &mut after);
+        let verdict = verdict.map_err(|_| Reason::RssiAbsent)?;
+        let unproven = pairs::unproven(evidence, matrix, &verdict)?;
+        if unproven.is_empty() {
+            *memory = after;
+            break verdict;
         }
+        options.excluded.extend(unproven);
+    };
+    match (verdict.reason, suspicion) {
+        (Some(Reason::NeighboursMissing | Reason::TooFewNeighbours), Some(reason)) => Err(reason),
         _ => Ok(verdict),
     }
 }

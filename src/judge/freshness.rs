@@ -7,11 +7,12 @@
 //! window count as unchanged, and so do those not heard, or jamming would pass for motion. A
 //! report is out of date only when most of its witnesses have changed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::classify::{Dbm, Freshness};
+use crate::classify::{Dbm, Freshness, Verdict};
+use crate::protocol::{Evidence, Measurement};
 
 /// Reports remembered. Past this, the oldest is forgotten and the history is incomplete.
 const MAX_REPORTS: usize = 32;
@@ -56,6 +57,42 @@ impl Levels {
     fn get(&self, id: &str) -> Option<f32> {
         *self.0.get(id)?
     }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Whether the node is elsewhere than it was for this verdict.
+    pub fn show_move_since(&self, verdict: &Verdict, test: &RssiTest) -> bool {
+        let then =
+            verdict.identities.iter().map(|i| (i.id.clone(), i.rssi_dbm.map(|dbm| dbm as f32)));
+        let report = Report { levels: Self(then.collect()), witnesses: verdict.accepted.clone() };
+        report.compare(self).shows_other_place(test)
+    }
+}
+
+impl From<&Measurement> for Levels {
+    fn from(report: &Measurement) -> Self {
+        let mut levels = Self::default();
+        for (id, probes) in &report.heard {
+            levels.insert(id.to_string(), probes.iter().copied());
+        }
+        levels
+    }
+}
+
+impl From<&Evidence> for Levels {
+    fn from(evidence: &Evidence) -> Self {
+        let mut levels = Self::default();
+        if let Ok(matrix) = &evidence.observations
+            && let Some(me) = matrix.observers().iter().position(|name| *name == evidence.me)
+        {
+            for id in matrix.transmitters() {
+                levels.insert(id.to_owned(), matrix.probes(id).map(|probe| probe[me]));
+            }
+        }
+        levels
+    }
 }
 
 /// A published report.
@@ -80,6 +117,13 @@ impl Report {
         let mut shifts: Vec<f64> = self.witnesses.iter().filter_map(shift).collect();
         shifts.sort_by(f64::total_cmp);
         Comparison { witnesses: self.witnesses.len(), shifts }
+    }
+
+    /// Whether this was made from the same place as `other`, which is at least as good a record.
+    fn repeats(&self, other: &Self, test: &RssiTest) -> bool {
+        other.witnesses.len() >= self.witnesses.len()
+            && (other.compare(&self.levels).shows_repeat(test)
+                || self.compare(&other.levels).shows_repeat(test))
     }
 }
 
@@ -121,6 +165,10 @@ pub struct History {
     incomplete: bool,
     /// The accelerometer has seen motion since the last report.
     moved: bool,
+    /// Since the last report, the node has sent probes in a round that broke off. It doesn't know
+    /// what they gave away, so it is stale until its next report shows where it is.
+    #[serde(default)]
+    probed: bool,
 }
 
 impl History {
@@ -135,7 +183,9 @@ impl History {
         let fresh = match self.moved {
             // A bump of the table, or a walk and back, leaves the node where it was.
             true => !earlier.any(|then| then.shows_same_place(test)),
-            false => !self.incomplete && earlier.all(|then| then.shows_other_place(test)),
+            false => {
+                !self.incomplete && !self.probed && earlier.all(|then| then.shows_other_place(test))
+            }
         };
         if fresh { Freshness::Fresh } else { Freshness::Stale }
     }
@@ -157,7 +207,23 @@ impl History {
             self.incomplete = true;
         }
         self.reports.push(Report { levels, witnesses: Vec::new() });
-        self.moved = false;
+        (self.moved, self.probed) = (false, false);
+    }
+
+    /// Notes probes that were sent in a round with no report.
+    pub fn note_probes(&mut self) {
+        (self.moved, self.probed) = (false, true);
+    }
+
+    /// Whether the node is stale for as long as it stays where it last was.
+    pub fn is_spent(&self) -> bool {
+        !self.moved && (self.incomplete || self.probed || !self.reports.is_empty())
+    }
+
+    /// Every identity that the node has published a value for, unless some are forgotten.
+    pub fn identities(&self) -> Option<BTreeSet<String>> {
+        let all = self.reports.iter().flat_map(|report| report.levels.0.keys().cloned());
+        (!self.incomplete).then(|| all.collect())
     }
 
     /// Notes whom a verdict accepted, which may be no one.
@@ -169,14 +235,11 @@ impl History {
             }
         }
         // A node on a shelf repeats itself for years, and needs to remember it only once.
-        let repeated = self.reports.split_last().is_some_and(|(last, earlier)| {
-            earlier.iter().any(|report| {
-                report.witnesses.len() >= last.witnesses.len()
-                    && report.compare(&last.levels).shows_repeat(test)
-            })
-        });
-        if repeated {
-            self.reports.pop();
+        for k in (0..self.reports.len()).rev() {
+            let mut others = self.reports.iter().enumerate().filter(|&(other, _)| other != k);
+            if others.any(|(_, other)| self.reports[k].repeats(other, test)) {
+                self.reports.remove(k);
+            }
         }
     }
 
@@ -302,6 +365,27 @@ mod tests {
             assert_eq!(round(&mut history, &now, 0..9), Stale);
         }
         assert_eq!(history.reports.len(), 1);
+        assert_eq!(judge(&history, &AWAY), Fresh);
+    }
+
+    #[test]
+    fn rounds_that_hold_different_parts_of_a_neighbourhood_are_remembered_as_one() {
+        let mut history = History::default();
+        for first in [0, 4, 2, 1, 3].into_iter().cycle().take(100) {
+            let mut part = [f32::NAN; 9];
+            part[first..first + 5].copy_from_slice(&HOME[first..first + 5]);
+            round(&mut history, &part, first..first + 5);
+            round(&mut history, &HOME, 0..9);
+        }
+        assert_eq!(history.reports.len(), 1);
+        assert_eq!(judge(&history, &AWAY), Fresh);
+    }
+
+    #[test]
+    fn probes_with_no_report_make_a_node_stale() {
+        let mut history = History::default();
+        history.note_probes();
+        assert_eq!(round(&mut history, &HOME, 0..9), Stale);
         assert_eq!(judge(&history, &AWAY), Fresh);
     }
 

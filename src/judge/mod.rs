@@ -1,9 +1,185 @@
-//! From the evidence of live rounds to verdicts. No I/O, clock or global randomness, so the daemon,
-//! the simulator and replay all run this same code.
+//! From the evidence of live rounds to verdicts, and from verdicts to a standing list. No I/O,
+//! clock or global randomness, so the daemon, the simulator and replay all run this same code.
+//!
+//! A [`Judge`] follows one node through its life. For each round its driver calls
+//! [`Judge::probing`], [`Judge::measured`] and [`Judge::finished`], as far as the round gets, and
+//! then gives the state machine the [`Plan`]. It stores the [`Past`] before the node transmits.
 
 mod attendance;
+mod changes;
 mod conclude;
 pub mod freshness;
-pub mod pairs;
+mod missing;
+mod neighbourhood;
+mod pairs;
+mod past;
+mod rules;
+mod standing;
+pub mod times;
 
-pub use conclude::conclude;
+use std::time::SystemTime;
+
+pub use self::changes::{Change, changes};
+pub use self::conclude::{conclude, conclude_with, detail};
+use self::freshness::Levels;
+pub use self::neighbourhood::Neighbour;
+use self::neighbourhood::Sighting;
+pub use self::past::Past;
+pub use self::rules::{Circumstances, Rules};
+pub use self::standing::Standing;
+use crate::classify::{Freshness, Reason, Verdict};
+use crate::protocol::{Evidence, Id, Machine, Measurement, Time};
+
+/// One instant on both of a node's clocks.
+#[derive(Clone, Copy, Debug)]
+pub struct Moment {
+    /// The state machine's time, which never steps.
+    pub now: Time,
+    /// The time of day, which may.
+    pub clock: SystemTime,
+}
+
+/// What a node's standing list asks of its state machine.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Plan {
+    /// When to lead a round.
+    pub next_round: Time,
+    /// The identities on the list, whose rounds are rationed apart from strangers'.
+    pub accepted: Vec<Id>,
+}
+
+impl Plan {
+    pub fn tell(&self, now: Time, machine: &mut dyn Machine) {
+        machine.handle_neighbours(&self.accepted);
+        machine.handle_plan(now, self.next_round);
+    }
+}
+
+/// One node's memory and standing list, and the rules that it keeps them by.
+#[derive(Clone, Debug)]
+pub struct Judge {
+    rules: Rules,
+    past: Past,
+    standing: Standing,
+    /// That of the round under way, judged before its report joined the history.
+    freshness: Option<Freshness>,
+}
+
+impl Judge {
+    /// The judge of the node `me`, with what it stored before it last stopped.
+    pub fn new(
+        me: &str,
+        rules: Rules,
+        mut past: Past,
+        stored: Option<Standing>,
+        at: Moment,
+    ) -> Self {
+        past.close_round();
+        let stored = stored.filter(|standing| standing.list().me == me);
+        let standing = match stored {
+            Some(stored) => stored.resumed(at, &rules),
+            None => Standing::new(me, &rules, at.clock),
+        };
+        Self { rules, past, standing, freshness: None }
+    }
+
+    pub fn rules(&self) -> &Rules {
+        &self.rules
+    }
+
+    /// Judges by other rules from the next round on.
+    pub fn set_rules(&mut self, rules: Rules) {
+        self.rules = rules;
+    }
+
+    pub fn past(&self) -> &Past {
+        &self.past
+    }
+
+    pub fn standing(&self) -> &Standing {
+        &self.standing
+    }
+
+    pub fn plan(&self, now: Time) -> Plan {
+        let accepted = self.standing.list().accepted.iter().filter_map(|id| id.parse().ok());
+        Plan {
+            next_round: self.standing.next_round(now, &self.rules),
+            accepted: accepted.collect(),
+        }
+    }
+
+    /// The node is about to send its first probe among these identities.
+    pub fn probing(&mut self, others: &[Id]) {
+        self.past.open_round(others.iter().map(Id::to_string).collect());
+        self.freshness = None;
+    }
+
+    /// It sends no probe after all.
+    pub fn not_probing(&mut self) {
+        self.past.cancel_round();
+    }
+
+    /// The node is about to publish what it measured.
+    pub fn measured(&mut self, at: Moment, report: &Measurement) {
+        let levels = Levels::from(report);
+        self.freshness = Some(self.locate(at, &levels));
+        if !levels.is_empty() {
+            self.past.history.publish(levels);
+            self.past.note_reported();
+        }
+    }
+
+    /// Whether the node is fresh where it now is. If that is not where its list was made, the
+    /// list goes.
+    fn locate(&mut self, at: Moment, levels: &Levels) -> Freshness {
+        if levels.show_move_since(self.standing.list(), &self.rules.rssi_test) {
+            self.standing.moved(at.clock);
+        }
+        self.past.history.judge(levels, &self.rules.rssi_test)
+    }
+
+    /// Classifies a round, and learns from it. Also gives what a replay needs to do the same.
+    pub fn finished(
+        &mut self,
+        at: Moment,
+        evidence: &Evidence,
+        channel_mhz: Option<u16>,
+    ) -> (Verdict, Circumstances) {
+        self.expire(at);
+        // A listener makes no report.
+        let freshness =
+            self.freshness.take().unwrap_or_else(|| self.locate(at, &Levels::from(evidence)));
+        let mut memory = self.past.memory.clone();
+        if freshness == Freshness::Fresh && !memory.is_fresh() && evidence.observations.is_ok() {
+            memory.note_moved();
+        }
+        let time = times::rfc3339(at.clock);
+        let as_own = !self.rules.leads && self.standing.list().reason == Some(Reason::Expired);
+        let circumstances =
+            Circumstances { freshness, time, channel_mhz, as_own, memory: Some(memory) };
+        let (verdict, memory) = self.rules.verdict(evidence, &circumstances);
+
+        self.past.memory = memory;
+        self.past.close_round();
+        self.past.history.vouch(&verdict.accepted, &self.rules.rssi_test);
+        self.standing.note(at.now, &verdict, &Sighting::of(evidence), &self.rules);
+        (verdict, circumstances)
+    }
+
+    /// The accelerometer saw the node move.
+    pub fn moved(&mut self, at: Moment) {
+        self.past.history.note_motion();
+        self.standing.moved(at.clock);
+    }
+
+    /// Empties the standing list if it has expired.
+    pub fn expire(&mut self, at: Moment) {
+        self.standing.expire(at);
+    }
+
+    /// Clears the jury, and lets the next classified round replace the list that it gave.
+    pub fn forget_jury(&mut self) {
+        self.past.memory.forget_jury();
+        self.standing.doubt();
+    }
+}

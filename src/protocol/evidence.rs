@@ -14,6 +14,10 @@ pub struct Evidence {
     pub me: String,
     /// Whether the node led the round.
     pub led: bool,
+    /// Who did, as a public key in hex.
+    pub initiator: String,
+    /// Whether the node only listened.
+    pub listener: bool,
     /// Everyone else on the roster. If no roster closed, everyone who was heard asking to join.
     pub members: Vec<Member>,
     /// A row for every scheduled probe, in time order for each transmitter; or why there is none.
@@ -42,6 +46,8 @@ impl Evidence {
             round,
             me,
             led: false,
+            initiator: String::new(),
+            listener: false,
             members: Vec::new(),
             observations,
             max_missed: settings.max_missed.into(),

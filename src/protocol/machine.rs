@@ -39,6 +39,9 @@ pub trait Machine {
     /// Names the accepted neighbours, whose rounds no stranger can crowd out.
     fn handle_neighbours(&mut self, accepted: &[Id]);
 
+    /// Says when an `auto` node next needs a round of its own.
+    fn handle_plan(&mut self, now: Time, due: Time);
+
     /// Answers [`Event::Probing`]. The driver first stores the fact that the node will have sent
     /// probes, because its neighbours' reports of them tell what it measures.
     fn allow_probes(&mut self, now: Time);

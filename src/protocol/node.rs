@@ -347,9 +347,9 @@ impl Machine for Node {
                 self.follow(now, &body, frame, signal)
             }
             (body, _) => {
-                let ignored = self.recent.contains(&round) || self.bystander.has_refused(round);
-                if !ignored && !matches!(body, Body::Absent { .. } | Body::Refuse { .. }) {
-                    self.cadence.heard_other_round(now, &mut self.rng);
+                let is_aside = matches!(body, Body::Absent { .. } | Body::Refuse { .. });
+                if !is_aside && !self.bystander.has_refused(round) {
+                    self.cadence.heard_other_round(now, round, &body);
                 }
                 Err(Dropped::OtherRound)
             }
@@ -402,6 +402,10 @@ impl Machine for Node {
 
     fn handle_neighbours(&mut self, accepted: &[Id]) {
         self.admission.set_neighbours(accepted);
+    }
+
+    fn handle_plan(&mut self, now: Time, due: Time) {
+        self.cadence.plan(now, due);
     }
 
     fn allow_probes(&mut self, now: Time) {

@@ -11,6 +11,7 @@ mod medium;
 mod network;
 mod scene;
 mod simulation;
+pub mod site;
 mod tamper;
 
 pub use attack::{Attack, Liars};

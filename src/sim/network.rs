@@ -56,6 +56,9 @@ pub trait World {
     /// A station's event, other than a measurement, which is published at once.
     fn event(&mut self, now: Time, station: usize, event: Event);
 
+    /// Every event of a station, before it is answered, for a world that drives the machine too.
+    fn witness(&mut self, _now: Time, _station: usize, _event: &Event, _: &mut dyn Machine) {}
+
     /// A frame that a station has sent or accepted, which is what a recording holds.
     fn recorded(&mut self, _now: Time, _station: usize, _frame: &Payload, _rssi: Option<Dbm>) {}
 }
@@ -95,8 +98,19 @@ pub struct Network {
 impl Network {
     pub fn new(stations: Vec<Station>, conditions: Conditions, mut rng: ChaCha8Rng) -> Self {
         let radios = stations.iter().map(|station| station.radio + 1).max().unwrap_or(0);
+        Self::over(stations, conditions.faults.topology(radios, &mut rng), conditions, rng)
+    }
+
+    /// A network in which `senses` says which radio (the second index) senses which (the first).
+    pub fn over(
+        stations: Vec<Station>,
+        senses: Vec<Vec<bool>>,
+        conditions: Conditions,
+        rng: ChaCha8Rng,
+    ) -> Self {
+        let radios = senses.len();
         Self {
-            medium: Medium::new(conditions.rate, conditions.faults.topology(radios, &mut rng)),
+            medium: Medium::new(conditions.rate, senses),
             links: vec![vec![Link::default(); radios]; radios],
             hosts: stations.iter().map(|_| Host::default()).collect(),
             stations,
@@ -255,7 +269,9 @@ impl Network {
                 self.plan(Some(at), Step::Queue(station, frame));
                 continue;
             }
-            match machine.poll_event() {
+            let event = machine.poll_event();
+            event.iter().for_each(|event| world.witness(now, station, event, machine.as_mut()));
+            match event {
                 Some(Event::Probing(others)) => {
                     machine.allow_probes(now);
                     world.event(now, station, Event::Probing(others));

@@ -75,6 +75,10 @@ impl<T: Tamper> Machine for Tampered<T> {
         self.node.handle_neighbours(accepted);
     }
 
+    fn handle_plan(&mut self, now: Time, due: Time) {
+        self.node.handle_plan(now, due);
+    }
+
     fn allow_probes(&mut self, now: Time) {
         self.node.allow_probes(now);
     }

@@ -48,3 +48,13 @@ pub(crate) fn in_order(identities: &[Identity]) -> Vec<&Identity> {
     });
     sorted
 }
+
+/// How a round came out, in a few words.
+pub(crate) fn outcome(verdict: &Verdict) -> String {
+    let (accepted, all) = (verdict.accepted.len(), verdict.identities.len());
+    match (verdict.reason, &verdict.detail) {
+        (Some(reason), Some(detail)) => format!("{}: {reason} ({detail})", verdict.status),
+        (Some(reason), None) => format!("{}: {reason}", verdict.status),
+        (None, _) => format!("accepted {accepted} of {all} ({})", verdict.freshness),
+    }
+}

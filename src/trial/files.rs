@@ -10,10 +10,13 @@ use crate::classify::{Observations, Verdict};
 use crate::csv::decode::decode;
 use crate::csv::{CsvError, MAX_BYTES};
 
+/// Copies of a verdict, the daemon's own state, and the summary of a simulated site.
+const NOT_ROUNDS: [&str; 4] = ["latest.json", "neighbours.json", "standing.json", "site.json"];
+
 /// The files below some directories, in sorted order and each only once.
 #[derive(Debug, Default)]
 pub struct Listing {
-    /// JSON files, apart from each node's `latest.json`, which is a copy.
+    /// JSON files, apart from those that are no round of their own.
     pub verdicts: Vec<PathBuf>,
     /// Files called `truth.csv`.
     pub truths: Vec<PathBuf>,
@@ -35,7 +38,7 @@ impl Listing {
                     let entry = entry.map_err(fault)?;
                     let name = entry.file_name().to_string_lossy().to_lowercase();
                     let wanted = name == "truth.csv" || name.ends_with(".json");
-                    let hidden = name.starts_with('.') || name == "latest.json";
+                    let hidden = name.starts_with('.') || NOT_ROUNDS.contains(&name.as_str());
                     if !hidden && (entry.path().is_dir() || wanted && entry.path().is_file()) {
                         pending.push((entry.path(), false));
                     }
@@ -92,7 +95,7 @@ pub fn matrix(path: &Path) -> Result<Observations, Error> {
 /// `latest.json`, that of the same verdict under its own name.
 pub fn matrix_beside(path: &Path, verdict: &Verdict) -> Option<PathBuf> {
     let beside = |path: &Path| Some(path.with_extension("csv")).filter(|matrix| matrix.is_file());
-    if path.file_name()? != "latest.json" {
+    if !NOT_ROUNDS.contains(&path.file_name()?.to_str().unwrap_or_default()) {
         return beside(path);
     }
     let round = verdict.round.as_deref()?;

@@ -73,7 +73,9 @@ fn the_allow_list_lets_accepted_neighbours_in_and_keeps_sybils_out() {
         let listed = || run("nft", &["list", "table", "inet", "mason"]);
 
         let lab = Lab::new();
-        let _daemon = lab.start(&format!("when_stale = 'withhold'\non_verdict = [{update:?}]"));
+        let _daemon = lab.start(&format!(
+            "when_stale = 'withhold'\nvalid_for_s = 600\non_neighbours = [{update:?}]"
+        ));
         let verdict = lab.round();
         wait_for("the set to fill", || listed().contains("expires").then_some(()));
         let honest = accepted(&verdict)[0].strip_prefix("honest").unwrap();
@@ -87,16 +89,24 @@ fn the_allow_list_lets_accepted_neighbours_in_and_keeps_sybils_out() {
         assert_eq!(first.ip().to_string(), format!("192.0.2.{honest}"));
 
         assert_eq!(lab.round()["status"], "withheld");
-        wait_for("the set to empty", || (!listed().contains("expires")).then_some(()));
+        assert!(listed().contains("expires"));
+        let feed = |list: serde_json::Value| {
+            fs::write(lab.path("list.json"), list.to_string()).unwrap();
+            let input = fs::File::open(lab.path("list.json")).unwrap();
+            // A zone in which it is always summer time.
+            let mut update = Command::new(&update);
+            assert!(
+                update.env("TZ", "CET-1CEST,J1/0,J365/25").stdin(input).status().unwrap().success()
+            );
+        };
+        feed(json!({"expires": verdict["time"], "identities": verdict["identities"]}));
+        assert!(!listed().contains("expires"));
 
         let addresses =
             ["02:00:5e:10:00:01", "2001:db8::1", "aa:bb::c:dd:ee:ff", "::ffff:192.0.2.1"];
         let identities =
             addresses.map(|address| json!({"verdict": "accepted", "address": address}));
-        let others = json!({"expires": verdict["expires"], "identities": identities});
-        fs::write(lab.path("others.json"), others.to_string()).unwrap();
-        let input = fs::File::open(lab.path("others.json")).unwrap();
-        assert!(Command::new(update).stdin(input).status().unwrap().success());
+        feed(json!({"expires": verdict["expires"], "identities": identities}));
         assert_eq!(listed().matches("expires").count(), addresses.len());
     });
 }

@@ -152,6 +152,9 @@ impl<F: FnMut(&Payload) -> Option<Payload>> Machine for Meddled<F> {
     fn handle_neighbours(&mut self, accepted: &[Id]) {
         self.node.handle_neighbours(accepted)
     }
+    fn handle_plan(&mut self, now: Time, due: Time) {
+        self.node.handle_plan(now, due)
+    }
     fn publish(&mut self, now: Time, report: Measurement) {
         self.node.publish(now, report)
     }

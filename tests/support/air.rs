@@ -216,7 +216,7 @@ pub fn beacon(dbm: i8) -> Vec<u8> {
 
 /// A frame as a driver with two antennas gives it: three presence words, a weaker signal for one
 /// antenna and 0 for the other, and four trailing bytes in place of the checksum.
-fn as_captured(frame: &[u8], dbm: i8) -> Vec<u8> {
+pub fn as_captured(frame: &[u8], dbm: i8) -> Vec<u8> {
     let words = [0xa000_002a_u32, 0xa000_0820, 0x0820].map(u32::to_le_bytes);
     let [low, high] = Air::MHZ.to_le_bytes();
     let [combined, antenna] = [dbm, dbm.saturating_sub(9)].map(i8::cast_unsigned);

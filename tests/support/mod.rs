@@ -26,7 +26,10 @@ use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::{Duration, Instant};
 
-pub use air::{Air, Transmission, beacon};
+use masond::classify::Observations;
+use masond::sim::site::Terrain;
+
+pub use air::{Air, Transmission, as_captured, beacon};
 pub use packets::{RADIOTAP, Received, heard_as, pcap};
 pub use process::{Running, masond};
 pub use scene::{Channel, Scene};
@@ -50,6 +53,15 @@ pub fn shared(path: &str) -> Option<PathBuf> {
         skip(&format!("../shared/{path}"));
         None
     })
+}
+
+/// The site that a recorded trace was measured on, from the folder that `TRACES` names or else from
+/// the optional one; or a skip.
+pub fn terrain(trace: &str) -> Option<Terrain> {
+    let named = env::var_os("TRACES").map(|folder| Path::new(&folder).join(trace));
+    let path = named.or_else(|| shared(&format!("traces/{trace}")))?;
+    let bytes = std::fs::read(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+    Some(Terrain::measured(&Observations::from_csv(&bytes).expect("a matrix")))
 }
 
 /// Whether a program is on the `PATH`. If not, a skip.

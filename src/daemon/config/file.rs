@@ -206,7 +206,7 @@ fn suggest(key: &str, known: &Value) -> String {
 
 /// Puts serde's complaint about a value in the words of someone who writes TOML.
 fn explain(key: &str, complaint: &str) -> String {
-    if key == "on_verdict" {
+    if matches!(key, "on_verdict" | "on_neighbours") {
         return r#"no shell runs it, so write a list: ["program", "argument"]"#.to_owned();
     }
     let Some((found, expected)) = complaint.rsplit_once(", expected ") else {

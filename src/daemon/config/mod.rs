@@ -7,12 +7,14 @@ mod radio;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use ed25519_dalek::SigningKey;
 use serde::{Deserialize, Serialize};
 
 use super::state;
-use crate::classify::{Policy, Thresholds};
+use crate::classify::{Demand, Options, Policy, Thresholds};
+use crate::judge::Rules;
 use crate::judge::freshness::RssiTest;
-use crate::protocol::{Address, Label, Role, Settings};
+use crate::protocol::{Address, Credentials, Id, Label, Role, Settings};
 use crate::radio::{AdapterName, Setup};
 
 pub use edit::Draft;
@@ -35,12 +37,15 @@ pub struct Config {
     pub address: Option<Address>,
     pub policy: Policy,
     pub when_stale: WhenStale,
+    pub trust: Vec<Id>,
+    pub demand: Demand,
     pub log: LogLevel,
     pub state_dir: Option<PathBuf>,
     pub out: Option<PathBuf>,
     pub keep_rounds: u32,
     pub valid_for_s: u32,
     pub on_verdict: Vec<String>,
+    pub on_neighbours: Vec<String>,
     pub on_verdict_timeout_s: u32,
     pub metrics_file: Option<PathBuf>,
     pub record: Option<PathBuf>,
@@ -62,12 +67,15 @@ impl Default for Config {
             address: None,
             policy: Policy::default(),
             when_stale: WhenStale::default(),
+            trust: Vec::new(),
+            demand: Demand::default(),
             log: LogLevel::default(),
             state_dir: None,
             out: None,
             keep_rounds: 200,
-            valid_for_s: 1800,
+            valid_for_s: Rules::VALID_FOR_S,
             on_verdict: Vec::new(),
+            on_neighbours: Vec::new(),
             on_verdict_timeout_s: 10,
             metrics_file: None,
             record: None,
@@ -149,6 +157,35 @@ impl Config {
         Duration::from_secs(self.valid_for_s.into())
     }
 
+    /// The settings that shape verdicts and the standing list.
+    pub fn rules(&self) -> Rules {
+        let options = Options {
+            policy: self.policy,
+            thresholds: self.thresholds.clone(),
+            trust: self.trust.iter().map(Id::to_string).collect(),
+            demand: self.demand,
+            ..Options::default()
+        };
+        Rules {
+            options,
+            withhold_when_stale: self.when_stale == WhenStale::Withhold,
+            valid_for: self.valid_for(),
+            interval: Duration::from_secs(self.protocol.interval_s.into()),
+            rssi_test: self.freshness.clone(),
+            leads: matches!(self.role, Role::Auto | Role::Initiator),
+        }
+    }
+
+    /// Who a node with this key says it is.
+    pub fn credentials(&self, key: SigningKey) -> Credentials {
+        Credentials { key, label: self.label.clone().unwrap_or_default(), address: self.address }
+    }
+
+    /// Each hook's key and command.
+    pub fn hooks(&self) -> [(&'static str, &[String]); 2] {
+        [("on_verdict", &self.on_verdict), ("on_neighbours", &self.on_neighbours)]
+    }
+
     /// The state directory: the one that is set, or else the default of whoever runs us.
     pub fn state_dir(&self) -> PathBuf {
         self.state_dir.clone().unwrap_or_else(state::default_dir)
@@ -186,8 +223,13 @@ impl Config {
             require(!path.as_os_str().is_empty(), key, "must not be empty; leave it out instead")?;
             require(!path.starts_with("~"), key, "must be written in full: no shell expands `~`")?;
         }
-        let program = self.on_verdict.first();
-        require(program.is_none_or(|p| !p.is_empty()), "on_verdict", "must start with a program")?;
+        for (key, command) in self.hooks() {
+            require(
+                command.first().is_none_or(|p| !p.is_empty()),
+                key,
+                "must start with a program",
+            )?;
+        }
         let tunable = self.radio.channel.is_none() || self.radio.adapter.is_some();
         require(tunable, "radio.channel", "needs `adapter` beside it, to name the radio to tune")?;
         let antennas = &self.radio.antennas;

@@ -1,4 +1,4 @@
-//! The side of the control socket that `masond status` and `masond trigger` use.
+//! The side of the control socket that commands such as `masond status` use.
 
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::os::unix::net::UnixStream;
@@ -46,7 +46,11 @@ impl From<io::Error> for Error {
 }
 
 /// One request's connection.
-pub struct Client(BufReader<UnixStream>);
+pub struct Client {
+    stream: BufReader<UnixStream>,
+    /// As much of the next reply as had come when we last ran out of patience.
+    line: Vec<u8>,
+}
 
 impl Client {
     /// Sends a command to the daemon that holds a state directory.
@@ -62,7 +66,7 @@ impl Client {
         let request = serde_json::to_string(&Request { version: VERSION, command });
         // A daemon that refuses may hang up at once, and its reason is still there to read.
         let _ = stream.write_all((request.map_err(io::Error::from)? + "\n").as_bytes());
-        Ok(Self(BufReader::new(stream)))
+        Ok(Self { stream: BufReader::new(stream), line: Vec::new() })
     }
 
     /// The next reply. A refusal is an error.
@@ -70,10 +74,10 @@ impl Client {
         if patience.is_zero() {
             return Err(Error::TimedOut);
         }
-        self.0.get_ref().set_read_timeout(Some(patience))?;
-        let mut line = Vec::new();
-        self.0.by_ref().take(MAX_REPLY_BYTES).read_until(b'\n', &mut line)?;
-        match serde_json::from_slice(&line) {
+        self.stream.get_ref().set_read_timeout(Some(patience))?;
+        let room = MAX_REPLY_BYTES - self.line.len() as u64;
+        self.stream.by_ref().take(room).read_until(b'\n', &mut self.line)?;
+        match serde_json::from_slice(&std::mem::take(&mut self.line)) {
             Ok(Reply::Refused(why)) => Err(Error::Refused(why)),
             Ok(reply) => Ok(reply),
             Err(error) if error.is_eof() => Err(Error::Stopped),

@@ -1,7 +1,7 @@
 //! The control socket, `control.sock` in the state directory, for its owner and group alone.
 //!
 //! A client sends one [`Request`] as a line of JSON. The daemon answers with lines of [`Reply`],
-//! and hangs up after the first that is not progress.
+//! and hangs up after the first that is neither progress nor for a watcher.
 
 mod client;
 mod server;
@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::status::Status;
 use crate::classify::Verdict;
+use crate::judge::Standing;
 use crate::protocol::Progress;
 
 pub use client::{Client, Error};
@@ -36,6 +37,12 @@ pub enum Command {
     Status,
     /// The verdict of a new round, or of the one under way.
     Trigger,
+    /// The standing list.
+    Neighbours,
+    /// The standing list, and then each verdict and each new list, for as long as the daemon runs.
+    Watch,
+    /// Clear the jury.
+    Forget,
 }
 
 /// What the daemon answers.
@@ -45,6 +52,11 @@ pub enum Reply {
     Status(Box<Status>),
     Progress(Progress),
     Verdict(Box<Verdict>),
+    Standing(Box<Standing>),
+    /// For a watcher.
+    Round(Box<Verdict>),
+    List(Box<Standing>),
+    Done,
     Refused(String),
 }
 

@@ -16,6 +16,8 @@ use crate::daemon::atomic::FileError;
 
 const MAX_CLIENTS: usize = 32;
 const MAX_REQUEST_BYTES: usize = 256;
+/// A watcher that falls further behind than this is hung up on.
+const MAX_UNREAD_BYTES: usize = 2 << 20;
 /// How long a client may take to send its request, or to read its answer.
 const PATIENCE: Duration = Duration::from_secs(10);
 
@@ -146,7 +148,7 @@ impl Connection {
     fn queue(&mut self, reply: &Reply) {
         match reply {
             Reply::Progress(_) if !self.output.is_empty() => return,
-            Reply::Progress(_) => {}
+            Reply::Progress(_) | Reply::Round(_) | Reply::List(_) => {}
             _ => self.stage = Stage::Answered { since: Instant::now() },
         }
         // Writing to memory can't fail, and the client would say so if it did.
@@ -164,7 +166,7 @@ impl Connection {
             }
         }
         match self.stage {
-            Stage::Waiting => true,
+            Stage::Waiting => self.output.len() <= MAX_UNREAD_BYTES,
             Stage::Answered { .. } if self.output.is_empty() => false,
             Stage::Asking { since } | Stage::Answered { since } => since.elapsed() < PATIENCE,
         }

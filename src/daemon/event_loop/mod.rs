@@ -5,31 +5,37 @@
 //! blocks, and its work is bounded.
 
 mod frames;
+mod reload;
 mod requests;
 mod start;
 
 use std::io;
 use std::sync::mpsc::Receiver;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
+use ed25519_dalek::SigningKey;
 use mio::{Events, Poll, Token};
 use sd_notify::NotifyState;
+use signal_hook::consts::SIGHUP;
 use signal_hook_mio::v1_0::Signals;
 use tracing::{debug, info, warn};
 
+pub use self::reload::Host;
+use super::Error;
 use super::clerk::{Clerk, Job};
 use super::clock::Clock;
 use super::config::Config;
 use super::control::{ClientId, Server};
-use super::inbox::News;
+use super::health::Health;
+use super::inbox::{News, Outbox};
 use super::motion::Watcher;
 use super::port::Port;
 use super::recording::Tape;
 use super::service::Service;
 use super::state::StateDir;
 use super::status::{Counters, State};
-use super::{Error, judge};
 use crate::classify::{Reason, Status, Verdict};
+use crate::judge::Standing;
 use crate::protocol::{Event, Id, Machine, Time};
 use crate::radio::since_boot;
 use crate::text::printable;
@@ -70,6 +76,8 @@ enum Stage {
 pub struct Daemon {
     config: Config,
     me: Id,
+    key: SigningKey,
+    host: Host,
     machine: Box<dyn Machine>,
     poll: Poll,
     signals: Signals,
@@ -77,6 +85,7 @@ pub struct Daemon {
     clock: Clock,
     clerk: Clerk,
     inbox: Receiver<News>,
+    outbox: Outbox,
     control: Option<Server>,
     service: Service,
     watcher: Option<Watcher>,
@@ -88,10 +97,17 @@ pub struct Daemon {
     concluded: u64,
     /// Clients of `masond trigger`.
     waiting: Vec<ClientId>,
+    /// Clients of `masond watch`, and of `masond forget`.
+    watching: Vec<ClientId>,
+    forgetting: Vec<ClientId>,
+    /// The clerk's standing, as it last told us.
+    standing: Box<Standing>,
+    /// SIGHUP came, and waits for the round to end.
+    reloading: bool,
     timers: Timers,
     report: Report,
     /// Last, so that the lock outlasts the socket.
-    _state: StateDir,
+    state: StateDir,
 }
 
 /// When the loop next has something to do of its own.
@@ -111,6 +127,8 @@ struct Report {
     counters: Counters,
     channel_mhz: Option<u16>,
     problems: Vec<String>,
+    config_problem: Option<String>,
+    health: Health,
     last_verdict: Option<(Time, Box<Verdict>)>,
     /// The state that the metrics and systemd were last given.
     announced: Option<State>,
@@ -139,9 +157,14 @@ impl Daemon {
         let mut first_verdict = None;
         loop {
             let ready = |token| events.iter().any(|event| event.token() == token);
-            if ready(SIGNALS) && self.signals.pending().next().is_some() {
-                info!("stopping");
-                return Ok(first_verdict.filter(|_| once).unwrap_or(Ending::Stopped));
+            if ready(SIGNALS) {
+                for signal in self.signals.pending() {
+                    if signal != SIGHUP {
+                        info!("stopping");
+                        return Ok(first_verdict.filter(|_| once).unwrap_or(Ending::Stopped));
+                    }
+                    self.reloading = true;
+                }
             }
             let woke = since_boot();
             if woke.saturating_sub(std::mem::replace(&mut last_turn, woke)) > SUSPENDED {
@@ -155,6 +178,10 @@ impl Daemon {
             }
             if let Some(ending) = first_verdict.filter(|_| once && self.stage != Stage::Serving) {
                 return Ok(ending);
+            }
+            let at_rest = self.stage == Stage::Idle && self.concluded == self.finished;
+            if at_rest && std::mem::take(&mut self.reloading) {
+                self.reload();
             }
             let now = since_boot();
             let ticked = now >= self.timers.tick;
@@ -215,9 +242,9 @@ impl Daemon {
                     self.report.problems.clear();
                     self.enter(Stage::InRound(round));
                 }
-                Event::Probing(_) => {
-                    self.machine.allow_probes(since_boot());
-                    self.transmit();
+                Event::Probing(others) => {
+                    let Stage::InRound(round) = &self.stage else { continue };
+                    self.clerk.give(Job::Probing { round: round.clone(), others });
                 }
                 Event::Measured(report) => {
                     let Stage::InRound(round) = &self.stage else { continue };
@@ -227,12 +254,9 @@ impl Daemon {
                 Event::Finished(evidence) => {
                     self.flush_tape();
                     self.finished += 1;
-                    self.clerk.give(Job::Finished {
-                        evidence,
-                        at: since_boot(),
-                        time: judge::rfc3339(SystemTime::now()),
-                        channel_mhz: self.report.channel_mhz,
-                    });
+                    self.check_health(&evidence);
+                    self.clerk
+                        .give(Job::Finished { evidence, channel_mhz: self.report.channel_mhz });
                     self.enter(Stage::Serving);
                 }
                 Event::Left if self.stage == Stage::Serving => self.enter(Stage::Idle),
@@ -270,6 +294,16 @@ impl Daemon {
                 Some(report) => self.machine.publish(since_boot(), report),
                 None => self.abort(Reason::HistoryNotStored),
             },
+            News::MayProbe { round, allowed } => match allowed {
+                _ if self.stage != Stage::InRound(round) => {}
+                true => self.machine.allow_probes(since_boot()),
+                false => self.abort(Reason::HistoryNotStored),
+            },
+            News::Standing { standing, plan } => {
+                plan.tell(since_boot(), self.machine.as_mut());
+                self.deliver_list(standing);
+            }
+            News::Forgot(stored) => self.answer_forgetting(stored),
             News::Moving(moving) => {
                 info!("{}", if moving { "moving, so sitting rounds out" } else { "at rest" });
                 self.moving = moving;
@@ -300,13 +334,24 @@ impl Daemon {
     fn tick(&mut self, now: Time) -> Result<(), Error> {
         self.timers.tick = now + TICK;
         self.count_overflow();
-        self.port.check();
+        self.check_port();
         if self.port.fault().is_some() {
             self.abort(Reason::Interrupted);
         }
         self.flush_tape();
+        if self.standing.expires().is_some_and(|expires| now >= expires) {
+            self.clerk.give(Job::Expire);
+        }
         // Better to be restarted than to look alive and give no verdicts.
         if self.clerk.is_alive() { Ok(()) } else { Err(Error::ClerkDied) }
+    }
+
+    fn check_port(&mut self) {
+        let before = self.port.disturbed().0;
+        self.port.check();
+        if self.port.disturbed().0 != before {
+            self.report.announced = None;
+        }
     }
 
     fn flush_tape(&mut self) {

@@ -3,15 +3,18 @@
 use std::time::Duration;
 
 use sd_notify::NotifyState;
-use tracing::info;
+use tracing::{info, warn};
 
-use super::{Daemon, METRICS_EVERY, Stage};
+use super::{Daemon, METRICS_EVERY, Report, Stage};
 use crate::classify::Verdict;
 use crate::daemon::clerk::Job;
-use crate::daemon::control::{Command, Reply};
+use crate::daemon::control::{ClientId, Command, Reply, Server};
 use crate::daemon::status::{State, Status};
-use crate::protocol::{Role, Time};
+use crate::judge::Standing;
+use crate::protocol::{Evidence, Role, Time};
 use crate::radio::since_boot;
+use crate::text::printable;
+use crate::text::shown::outcome;
 
 const PROGRESS_EVERY: Duration = Duration::from_millis(100);
 
@@ -20,13 +23,25 @@ impl Daemon {
         let Some(mut control) = self.control.take() else { return };
         for (client, command) in control.serve() {
             // An interface that has gone down doesn't always wake us.
-            self.port.check();
+            self.check_port();
             match command {
                 Command::Status => control.reply(client, &Reply::Status(self.status(now))),
                 Command::Trigger => self.waiting.push(client),
+                Command::Neighbours => {
+                    control.reply(client, &Reply::Standing(self.standing.clone()))
+                }
+                Command::Watch => {
+                    control.reply(client, &Reply::List(self.standing.clone()));
+                    self.watching.push(client);
+                }
+                Command::Forget => {
+                    self.clerk.give(Job::Forget);
+                    self.forgetting.push(client);
+                }
             }
         }
         self.waiting.retain(|client| control.is_waiting(*client));
+        self.watching.retain(|client| control.is_waiting(*client));
         self.control = Some(control);
     }
 
@@ -60,17 +75,46 @@ impl Daemon {
     }
 
     fn tell_waiting(&mut self, reply: &Reply) {
-        if let Some(control) = &mut self.control {
-            self.waiting.iter().for_each(|client| control.reply(*client, reply));
+        tell(&mut self.control, &self.waiting, reply);
+    }
+
+    pub(super) fn answer_forgetting(&mut self, stored: Result<(), String>) {
+        info!("the jury is cleared");
+        let reply = stored.map_or_else(Reply::Refused, |()| Reply::Done);
+        tell(&mut self.control, &std::mem::take(&mut self.forgetting), &reply);
+    }
+
+    /// Logs what a round shows to be wrong with this node, when it first does.
+    pub(super) fn check_health(&mut self, evidence: &Evidence) {
+        let Report { health, counters, .. } = &mut self.report;
+        let before = health.problem.clone();
+        health.note(evidence, counters);
+        if let Some(problem) = health.problem.as_ref().filter(|_| health.problem != before) {
+            warn!("{}", printable(problem));
         }
+    }
+
+    /// Makes the standing known.
+    pub(super) fn deliver_list(&mut self, standing: Box<Standing>) {
+        let list = standing.list();
+        if list != self.standing.list() {
+            match list.reason {
+                None => info!("the standing list accepts {}", list.accepted.len()),
+                Some(reason) => info!("the standing list is emptied: {reason}"),
+            }
+            self.report.announced = None;
+        }
+        tell(&mut self.control, &self.watching, &Reply::List(standing.clone()));
+        self.standing = standing;
     }
 
     /// Makes a verdict known.
     pub(super) fn deliver(&mut self, verdict: Box<Verdict>) {
         let round = verdict.round.as_deref().unwrap_or_default();
-        info!("round {round:.8} {}", summary(&verdict));
+        info!("round {round:.8} {}", outcome(&verdict));
         self.tell_waiting(&Reply::Verdict(verdict.clone()));
         self.waiting.clear();
+        tell(&mut self.control, &self.watching, &Reply::Round(verdict.clone()));
         self.report.counters.rounds.add(verdict.status, 1);
         self.report.last_verdict = Some((since_boot(), verdict));
         self.report.announced = None;
@@ -88,10 +132,10 @@ impl Daemon {
         if changed {
             let line = match (self.port.fault(), &self.report.last_verdict) {
                 (Some(fault), _) => format!("waiting for the interface: {fault}"),
-                (None, Some((_, verdict))) => format!("last round {}", summary(verdict)),
+                (None, Some((_, verdict))) => format!("last round {}", outcome(verdict)),
                 (None, None) => "no round yet".to_owned(),
             };
-            self.service.notify(NotifyState::Status(&crate::text::printable(&line)));
+            self.service.notify(NotifyState::Status(&printable(&line)));
         }
         if changed || now >= self.timers.metrics {
             self.write_metrics(now);
@@ -120,6 +164,7 @@ impl Daemon {
         let report = &self.report;
         let age = report.last_verdict.as_ref().map(|(given, _)| now.saturating_sub(*given));
         let fault = self.port.fault().map(str::to_owned);
+        let left = self.standing.expires().and_then(|expires| expires.checked_sub(now));
         Box::new(Status {
             schema: Status::SCHEMA,
             me: self.me.to_string(),
@@ -130,7 +175,14 @@ impl Daemon {
             progress: self.machine.progress().filter(|_| self.state() == State::InRound),
             channel_mhz: report.channel_mhz,
             uptime_s: now.saturating_sub(report.started).as_secs(),
-            problems: fault.into_iter().chain(report.problems.iter().cloned()).collect(),
+            radios_disturbed: self.port.disturbed(),
+            radios_retaken: self.port.retaken(),
+            problems: (fault.into_iter().chain(self.port.troubles()))
+                .chain(report.health.problem.clone())
+                .chain(report.config_problem.iter().chain(&report.problems).cloned())
+                .collect(),
+            neighbours: left.map(|_| self.standing.list().accepted.len()),
+            neighbours_expire_s: left.map(|left| left.as_secs()),
             counters: report.counters.clone(),
             last_verdict: report.last_verdict.as_ref().map(|(_, verdict)| (**verdict).clone()),
             last_verdict_age_s: age.map(|age| age.as_secs()),
@@ -139,10 +191,8 @@ impl Daemon {
     }
 }
 
-fn summary(verdict: &Verdict) -> String {
-    let (accepted, all) = (verdict.accepted.len(), verdict.identities.len());
-    match verdict.reason {
-        Some(reason) => format!("{}: {reason}", verdict.status),
-        None => format!("accepted {accepted} of {all} ({})", verdict.freshness),
+fn tell(control: &mut Option<Server>, clients: &[ClientId], reply: &Reply) {
+    if let Some(control) = control {
+        clients.iter().for_each(|client| control.reply(*client, reply));
     }
 }

@@ -3,39 +3,33 @@
 use std::path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::time::Duration;
 
 use mio::{Interest, Poll};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::flag;
 use signal_hook_mio::v1_0::Signals;
 use tracing::{info, warn};
 
-use super::{CONTROL, Daemon, INBOX, RADIO, Report, SIGNALS, Stage, Timers};
-use crate::daemon::archive::Archive;
+use super::{CONTROL, Daemon, Host, INBOX, RADIO, Report, SIGNALS, Stage, Timers};
 use crate::daemon::clerk::{Clerk, Desk, Show};
-use crate::daemon::clock::Clock;
+use crate::daemon::clock::{Clock, moment};
 use crate::daemon::config::Config;
 use crate::daemon::control::Server;
 use crate::daemon::history::StoredHistory;
-use crate::daemon::hook::Hook;
 use crate::daemon::inbox::{News, Outbox};
 use crate::daemon::motion::Watcher;
+use crate::daemon::outlets::Outlets;
 use crate::daemon::port::Port;
 use crate::daemon::recording::Recording;
 use crate::daemon::service::Service;
 use crate::daemon::state::StateDir;
-use crate::daemon::{Error, atomic};
-use crate::protocol::{Credentials, Machine, Time};
+use crate::daemon::{Error, hook, list};
+use crate::judge::Judge;
 use crate::radio::{Monitor, since_boot};
+use crate::text::printable;
 
 impl Daemon {
-    /// `machine` makes the state machine to drive, given who the node is and the time.
-    pub fn start(
-        config: Config,
-        machine: impl FnOnce(Credentials, Time) -> Box<dyn Machine>,
-        show: Show,
-    ) -> Result<Self, Error> {
+    pub fn start(config: Config, mut host: Host, show: Show) -> Result<Self, Error> {
         match (&config.radio.adapter, &config.iface) {
             (Some(_), _) => {}
             // First, so that a mistyped name or a forgotten `sudo` leaves no files behind.
@@ -49,15 +43,13 @@ impl Daemon {
         let (outbox, inbox) = Outbox::new(registry, INBOX)?;
 
         let state = StateDir::lock(&config.state_dir())?;
-        let label = config.label.clone().unwrap_or_default();
-        let credentials = Credentials { key: state.key()?, label, address: config.address };
+        let key = state.key()?;
+        let credentials = config.credentials(key.clone());
         let me = credentials.id();
-        // `on_verdict` is given a path that it can use from anywhere.
-        let out = path::absolute(config.out())?;
-        let archive = Archive::open(&out, config.keep_rounds)?;
-        if let Some(file) = &config.metrics_file {
-            atomic::sweep(atomic::directory_of(file));
-        }
+        let outlets = Outlets::open(&config, state.path(), &outbox)?;
+        outlets.sweep();
+        // A hook may be installed later, and the rounds are of use without it.
+        hook::check(&config).unwrap_or_else(|fault| warn!("{}", printable(&fault)));
         let control = (Server::bind(state.path(), registry, CONTROL))
             .inspect_err(|error| warn!("{error}; `status` and `trigger` will not work"))
             .ok();
@@ -66,26 +58,35 @@ impl Daemon {
         let (clock, now) = (Clock::drained(), since_boot());
         let record = |path| Recording::open(path, me, &config, clock.epoch(), now);
         let (recording, tape) = config.record.as_deref().map(record).transpose()?.unzip();
-        let (to_loop, limit) = (outbox.clone(), config.on_verdict_timeout_s.into());
-        let hook = Hook::start(&config.on_verdict, Duration::from_secs(limit), move |problem| {
-            to_loop.send(News::Problem(problem));
-        })?;
         let to_loop = outbox.clone();
         let watcher = Watcher::start(&config.motion, move |now| to_loop.send(News::Moving(now)))?;
-        let history = StoredHistory::open(state.path(), config.freshness.clone());
-        let desk = Desk { config: config.clone(), history, archive, recording, hook, show, outbox };
+        let history = StoredHistory::open(state.path());
+        let stored = list::read(state.path()).unwrap_or_else(|error| {
+            warn!("{error}; there is no standing list until the next round");
+            None
+        });
+        let judge =
+            Judge::new(&me.to_string(), config.rules(), history.past().clone(), stored, moment());
+        let mut machine = (host.machine)(&config, credentials, now);
+        machine.handle_neighbours(&judge.plan(now).accepted);
+        let standing = Box::new(judge.standing().clone());
+        let desk = Desk { judge, history, outlets, recording, show, outbox: outbox.clone() };
 
+        let out = path::absolute(config.out())?;
         info!("{me} is on `{}`, and writes verdicts to {}", port.name(), out.display());
         Ok(Self {
             config,
             me,
-            machine: machine(credentials, now),
+            key,
+            host,
+            machine,
             poll,
             signals,
             port,
             clock,
             clerk: Clerk::start(desk)?,
             inbox,
+            outbox,
             control,
             service: Service::from_environment(),
             watcher,
@@ -95,9 +96,13 @@ impl Daemon {
             finished: 0,
             concluded: 0,
             waiting: Vec::new(),
+            watching: Vec::new(),
+            forgetting: Vec::new(),
+            standing,
+            reloading: false,
             timers: Timers::default(),
             report: Report { started: now, ..Report::default() },
-            _state: state,
+            state,
         })
     }
 }
@@ -109,5 +114,5 @@ fn catch_signals() -> std::io::Result<Signals> {
         flag::register_conditional_default(signal, Arc::clone(&asked))?;
         flag::register(signal, Arc::clone(&asked))?;
     }
-    Signals::new([SIGINT, SIGTERM])
+    Signals::new([SIGHUP, SIGINT, SIGTERM])
 }

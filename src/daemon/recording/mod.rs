@@ -13,9 +13,9 @@ mod writer;
 use serde::{Deserialize, Serialize};
 
 use super::config::{Config, WhenStale};
-use super::judge::Circumstances;
-use crate::classify::{Policy, Reason, Thresholds, Timing};
-use crate::protocol::{Role, Settings};
+use crate::classify::{Demand, Policy, Reason, Thresholds, Timing};
+use crate::judge::Circumstances;
+use crate::protocol::{Id, Role, Settings};
 
 pub use replay::{Extent, Replay, ReplayError};
 pub use writer::{Recording, Tape};
@@ -36,8 +36,11 @@ enum Note {
         abort: Option<Reason>,
         /// The frames don't show quite when the node started a round, or ran a timer.
         timing_ms: Timing,
+        /// Nor do they show the frames that a flood kept the node from checking.
+        #[serde(default)]
+        unchecked: bool,
         #[serde(flatten)]
-        circumstances: Circumstances,
+        circumstances: Box<Circumstances>,
     },
 }
 
@@ -52,18 +55,34 @@ struct Recorder {
     valid_for_s: u32,
     protocol: Settings,
     thresholds: Thresholds,
+    #[serde(default)]
+    trust: Vec<Id>,
+    #[serde(default)]
+    demand: Demand,
 }
 
 impl Recorder {
     fn new(me: String, config: &Config) -> Self {
-        let Config { role, policy, when_stale, valid_for_s, protocol, thresholds, .. } =
-            config.clone();
-        Self { me, role, policy, when_stale, valid_for_s, protocol, thresholds }
+        let Config {
+            role,
+            policy,
+            when_stale,
+            valid_for_s,
+            protocol,
+            thresholds,
+            trust,
+            demand,
+            ..
+        } = config.clone();
+        Self { me, role, policy, when_stale, valid_for_s, protocol, thresholds, trust, demand }
     }
 
     fn config(self) -> Config {
-        let Self { role, policy, when_stale, valid_for_s, protocol, thresholds, .. } = self;
-        Config { role, policy, when_stale, valid_for_s, protocol, thresholds, ..Config::default() }
+        let Self {
+            role, policy, when_stale, valid_for_s, protocol, thresholds, trust, demand, ..
+        } = self;
+        let rest = Config { trust, demand, ..Config::default() };
+        Config { role, policy, when_stale, valid_for_s, protocol, thresholds, ..rest }
     }
 }
 

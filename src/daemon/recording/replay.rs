@@ -8,8 +8,8 @@ use super::receivers::Receivers;
 use super::{Note, Recorder};
 use crate::classify::{Freshness, Verdict};
 use crate::daemon::config::{self, Config};
-use crate::daemon::judge::{self, Circumstances};
 use crate::daemon::port::signal;
+use crate::judge::{Circumstances, times};
 use crate::protocol::{Event, Evidence, Id, Machine, Node, Role, Time};
 use crate::radio::{CaptureError, CaptureReader, Dropped, Entry, Frame};
 
@@ -112,7 +112,7 @@ impl<'a> Replay<'a> {
                 let verdicts = std::mem::take(&mut run.verdicts);
                 *run = Run { verdicts, ..Run::new(Some(me), config.role, (self.adjust)(config)?) };
             }
-            Note::End { round, abort, timing_ms, circumstances } => {
+            Note::End { round, abort, timing_ms, unchecked, circumstances } => {
                 if run.round.as_ref() == Some(&round) {
                     match abort {
                         Some(reason) => run.node.handle_abort(at, reason),
@@ -121,10 +121,10 @@ impl<'a> Replay<'a> {
                     run.run_out();
                 }
                 if let Some(mut evidence) = run.finished.take_if(|ended| ended.round == round) {
-                    evidence.timing = timing_ms;
+                    (evidence.timing, evidence.unchecked) = (timing_ms, unchecked);
                     // An initiator that aborts sends END, which has ended the round here already.
                     evidence.observations = abort.map_or(evidence.observations, Err);
-                    run.verdicts.push_back(judge::verdict(&evidence, &circumstances, &run.config));
+                    run.verdicts.push_back(run.config.rules().verdict(&evidence, &circumstances).0);
                 }
             }
         }
@@ -139,8 +139,7 @@ fn since_1970(time: SystemTime) -> Time {
 /// A note is input like any other, so its settings are checked as a config's are.
 fn checked(recorder: Recorder) -> Result<(Id, Config), ReplayError> {
     let damaged = |what| ReplayError::Note(format!("a note is damaged: {what}"));
-    let mut me = Id([0; 32]);
-    hex::decode_to_slice(&recorder.me, &mut me.0).map_err(|error| damaged(error.to_string()))?;
+    let me = recorder.me.parse().map_err(damaged)?;
     let config = recorder.config();
     config.check().map_err(|unworkable| damaged(unworkable.to_string()))?;
     Ok((me, config))
@@ -235,9 +234,11 @@ impl Run {
         let Some(evidence) = self.finished.take() else { return };
         let circumstances = Circumstances {
             freshness: if self.recorded { Freshness::Stale } else { Freshness::Fresh },
-            time: UNIX_EPOCH.checked_add(self.now).and_then(judge::rfc3339),
+            time: UNIX_EPOCH.checked_add(self.now).and_then(times::rfc3339),
             channel_mhz: self.channel_mhz,
+            as_own: false,
+            memory: None,
         };
-        self.verdicts.push_back(judge::verdict(&evidence, &circumstances, &self.config));
+        self.verdicts.push_back(self.config.rules().verdict(&evidence, &circumstances).0);
     }
 }

@@ -14,7 +14,7 @@ use super::{Note, Recorder, pcapng};
 use crate::classify::Reason;
 use crate::daemon::atomic::FileError;
 use crate::daemon::config::Config;
-use crate::daemon::judge::Circumstances;
+use crate::judge::Circumstances;
 use crate::protocol::{Evidence, Id, Time};
 
 /// Frames that are yet to be written.
@@ -126,16 +126,29 @@ impl Recording {
         if std::mem::take(&mut self.gap) {
             return self.start_section(at);
         }
-        let ours = [Reason::Moved, Reason::Interrupted, Reason::HistoryNotStored];
+        let ours = [
+            Reason::Moved,
+            Reason::Interrupted,
+            Reason::HistoryNotStored,
+            Reason::Flooded,
+            Reason::Displaced,
+        ];
         let abort = evidence.observations.as_ref().err().copied().filter(|why| ours.contains(why));
         let note = Note::End {
             round: evidence.round.clone(),
             abort,
             timing_ms: evidence.timing,
-            circumstances: circumstances.clone(),
+            unchecked: evidence.unchecked,
+            circumstances: Box::new(circumstances.clone()),
         };
         self.append_note(Vec::new(), at, &note)?;
         self.file.sync_data().map_err(FileError::of("record to", &self.path))
+    }
+
+    /// Notes that the node goes on under another config. No round may be under way.
+    pub fn reconfigure(&mut self, config: &Config, at: Time) -> Result<(), FileError> {
+        self.recorder = Recorder::new(self.recorder.me.clone(), config);
+        self.start_section(at)
     }
 
     fn start_section(&mut self, at: Time) -> Result<(), FileError> {

@@ -74,6 +74,8 @@ impl Round {
             round: self.id.to_string(),
             me,
             led: self.is_ours(),
+            initiator: self.request.initiator.to_string(),
+            listener: matches!(self.viewpoint, Viewpoint::Listener(_)),
             members: self.others(),
             observations,
             max_missed: self.settings.max_missed.into(),

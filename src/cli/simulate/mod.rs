@@ -1,5 +1,7 @@
 //! `masond simulate`: whole rounds on virtual time, with no radios.
 
+mod site;
+
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -12,8 +14,8 @@ use super::{drill, input, table};
 use crate::classify::{Options, Policy, Status, Verdict};
 use crate::daemon::archive::Archive;
 use crate::daemon::config::Config;
-use crate::daemon::judge::rfc3339;
 use crate::judge::conclude;
+use crate::judge::times::rfc3339;
 use crate::sim::{self, Attack, Cast, Conditions, Faults, Plan, Rate, Simulation};
 use crate::trial::Nature;
 
@@ -23,20 +25,21 @@ use crate::trial::Nature;
 Example:
   masond simulate
   masond simulate --honest 16 --attackers 5 --sybils 40 --attack guess --loss 0.2
-  masond simulate --rounds 50 --out trial")]
+  masond simulate --rounds 50 --out trial
+  masond simulate --site --minutes 20 --attack guess --attack-from 10")]
 pub struct Args {
-    /// Honest nodes, the initiator included.
-    #[arg(long, value_name = "N", default_value_t = 11)]
-    honest: usize,
-    /// Attacking radios. One that claims no Sybils only lies.
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    attackers: usize,
+    /// Honest nodes, the initiator included [default: 11, or 40 on a site].
+    #[arg(long, value_name = "N")]
+    honest: Option<usize>,
+    /// Attacking radios. One that claims no Sybils only lies [default: 1].
+    #[arg(long, value_name = "N")]
+    attackers: Option<usize>,
     /// Sybil identities in all [default: 20].
     #[arg(long, value_name = "N")]
     sybils: Option<usize>,
-    /// What the attackers do.
-    #[arg(long, value_name = "NAME", value_enum, default_value = "split")]
-    attack: Attack,
+    /// What the attackers do [default: split].
+    #[arg(long, value_name = "NAME", value_enum)]
+    attack: Option<Attack>,
     /// Draw signal strengths and loss from this observation matrix, not from the built-in model.
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
@@ -64,12 +67,44 @@ pub struct Args {
     /// Rounds to run, each among new nodes in new places.
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     rounds: u32,
-    /// Write each round's verdict and matrix here as the daemon would, with `truth.csv`.
+    /// Write each round's verdict and matrix here as the daemon would, with `truth.csv`. On a
+    /// site, each honest node gets a folder.
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Print the verdict as JSON; for several rounds, one a line.
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    life: site::SiteArgs,
+}
+
+impl Args {
+    fn names_an_attacker(&self) -> bool {
+        self.attackers.is_some() || self.sybils.is_some() || self.attack.is_some()
+    }
+
+    fn cast(&self) -> Cast {
+        Cast {
+            honest: self.honest.unwrap_or(11),
+            attackers: self.attackers.unwrap_or(1),
+            sybils: self.sybils.unwrap_or(20),
+            attack: self.attack.unwrap_or(Attack::Split),
+        }
+    }
+
+    fn conditions(&self) -> Conditions {
+        let burst = Duration::from_millis(self.burst_ms.into());
+        let faults = Faults { loss: self.loss, burst, ..Faults::default() };
+        Conditions { rate: self.rate, faults, ..Conditions::default() }
+    }
+}
+
+/// A bar on standard error, if that is a terminal and there is more than one step.
+fn progress(steps: u32, unit: &str) -> Result<ProgressBar, Failure> {
+    let style =
+        ProgressStyle::with_template(&format!("{{bar:40}} {{pos}}/{{len}} {unit}, {{eta}} left"));
+    let bar = if steps > 1 { ProgressBar::new(steps.into()) } else { ProgressBar::hidden() };
+    Ok(bar.with_style(style.map_err(Failure::failed)?))
 }
 
 fn fraction(text: &str) -> Result<f64, String> {
@@ -79,14 +114,14 @@ fn fraction(text: &str) -> Result<f64, String> {
 
 /// Runs the command.
 pub fn run(args: &Args) -> Exit {
-    let config = args
+    let mut config = args
         .config
         .as_deref()
         .map(Config::load)
         .transpose()
         .map_err(Failure::usage)?
         .unwrap_or_default();
-    if args.attackers == 0 && args.sybils.is_some_and(|sybils| sybils > 0) {
+    if args.attackers == Some(0) && args.sybils.is_some_and(|sybils| sybils > 0) {
         return Err(Failure::usage(
             "Sybils need a radio: give --attackers 1 or more, or --sybils 0",
         ));
@@ -95,37 +130,27 @@ pub fn run(args: &Args) -> Exit {
         return Err(input::bad(path, "--out names a directory, and this is a file"));
     }
     let trace = args.trace.as_deref().map(input::observations).transpose()?;
-    let valid_for = config.valid_for();
-    let options = Options {
-        policy: args.policy.unwrap_or(config.policy),
-        thresholds: config.thresholds,
-        stale: args.stale || args.attack == Attack::Omniscient,
-        ..Options::default()
-    };
-    let faults = Faults {
-        loss: args.loss,
-        burst: Duration::from_millis(args.burst_ms.into()),
-        ..Faults::default()
-    };
-    let mut plan = Plan {
-        cast: Cast {
-            honest: args.honest,
-            attackers: args.attackers,
-            sybils: args.sybils.unwrap_or(20),
-            attack: args.attack,
-        },
-        conditions: Conditions { rate: args.rate, faults, ..Conditions::default() },
-        settings: config.protocol,
-        seed: args.seed,
-    };
+    config.policy = args.policy.unwrap_or(config.policy);
+    if args.life.site {
+        return site::run(args, &config, trace.as_ref());
+    }
+    let (cast, rules) = (args.cast(), config.rules());
+    let stale = args.stale || cast.attack == Attack::Omniscient;
+    let options = Options { stale, ..rules.options };
+    let mut plan =
+        Plan { cast, conditions: args.conditions(), settings: config.protocol, seed: args.seed };
+    let mut archive = args
+        .out
+        .as_deref()
+        .map(|dir| Archive::open(dir, 0))
+        .transpose()
+        .map_err(Failure::failed)?;
+    // Simulated time starts in 1970, which no one will take for a real trial's. It goes on from
+    // the rounds that are there.
+    let earlier = archive.as_ref().map_or(0, Archive::rounds) as u32;
 
     let (mut out, mut tally) = (io::stdout().lock(), Tally::default());
-    let bar =
-        if args.rounds > 1 { ProgressBar::new(args.rounds.into()) } else { ProgressBar::hidden() };
-    bar.set_style(
-        ProgressStyle::with_template("{bar:40} {pos}/{len} rounds, {eta} left")
-            .map_err(Failure::failed)?,
-    );
+    let bar = progress(args.rounds, "rounds")?;
     for number in 0..args.rounds {
         plan.seed = args.seed.wrapping_add(number.into());
         let mut simulation = Simulation::new(&plan, trace.as_ref()).map_err(Failure::usage)?;
@@ -133,13 +158,17 @@ pub fn run(args: &Args) -> Exit {
             .round(0)
             .ok_or_else(|| Failure::failed("the simulated round never ended"))?;
         let mut verdict = conclude(&evidence, &options);
-        if let Some(dir) = &args.out {
-            // Simulated time starts in 1970, which no one will take for a real trial's.
-            let time = UNIX_EPOCH + Duration::from_secs(plan.settings.interval_s.into()) * number;
-            (verdict.time, verdict.expires) = (rfc3339(time), rfc3339(time + valid_for));
-            let stored = Archive::open(dir, 0)
-                .and_then(|mut to| to.store(&verdict, evidence.observations.as_ref().ok()));
-            stored.map_err(Failure::failed)?;
+        if let Some((archive, dir)) = archive.as_mut().zip(args.out.as_ref()) {
+            if earlier > 0 {
+                // One seed gives one name under any attack, and rounds of one name count as one.
+                let name = format!("{} {earlier}", evidence.round);
+                verdict.round = Some(blake3::hash(name.as_bytes()).to_hex()[..32].to_owned());
+            }
+            let time = UNIX_EPOCH + rules.interval * earlier.saturating_add(number);
+            (verdict.time, verdict.expires) = (rfc3339(time), rfc3339(time + rules.valid_for));
+            archive
+                .store(&verdict, evidence.observations.as_ref().ok())
+                .map_err(Failure::failed)?;
             if number == 0 {
                 write_truth(dir)?;
             }

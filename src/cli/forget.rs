@@ -1,0 +1,45 @@
+//! `masond forget`: clears a node's jury, whether or not its daemon is running.
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use super::exit::{Exit, Failure};
+use super::target::{PATIENCE, Target};
+use crate::daemon::control::Command;
+use crate::daemon::history::StoredHistory;
+use crate::daemon::state::StateDir;
+
+/// Clear the jury that this node remembers, as when you suspect that an attacker has filled it.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+The node keeps its key, and stays stale: what it has published is still known.
+
+Example:
+  masond forget")]
+pub struct Args {
+    #[command(flatten)]
+    daemon: Target,
+}
+
+/// Runs the command.
+pub fn run(args: &Args) -> Exit {
+    match args.daemon.try_to_ask(Command::Forget)? {
+        Some(mut daemon) => drop(daemon.reply(PATIENCE).map_err(Failure::failed)?),
+        None => {
+            let dir = args.daemon.state_dir()?;
+            if !StateDir::holds_node(&dir) {
+                return Err(Failure::usage(format_args!(
+                    "no masond has run on {}; name its directory with --state-dir",
+                    dir.display()
+                )));
+            }
+            let state = StateDir::lock(&dir).map_err(Failure::failed)?;
+            let mut history = StoredHistory::open(state.path());
+            let mut past = history.past().clone();
+            past.memory.forget_jury();
+            history.save(&past).map_err(Failure::failed)?;
+        }
+    }
+    writeln!(io::stdout(), "The jury is cleared. The next undisputed verdict seats a new one.")?;
+    Ok(ExitCode::SUCCESS)
+}

@@ -1,0 +1,38 @@
+//! `masond key`: this node's identity, for its neighbours to pin.
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use super::exit::{Exit, Failure};
+use super::target::{PATIENCE, Target};
+use crate::daemon::control::{Command, Error, Reply};
+use crate::daemon::state::StateDir;
+
+/// Print this node's public key, and make one first if it has none.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+A node that is given this key with --trust, or `trust` in its config, believes this one's reports.
+
+Example:
+  sudo masond key
+  sudo masond --iface wlan0mon --trust \"$(ssh pi-kitchen sudo masond key)\"")]
+pub struct Args {
+    #[command(flatten)]
+    daemon: Target,
+}
+
+/// Runs the command.
+pub fn run(args: &Args) -> Exit {
+    let id = match args.daemon.try_to_ask(Command::Status)? {
+        Some(mut daemon) => match daemon.reply(PATIENCE).map_err(Failure::failed)? {
+            Reply::Status(status) => status.me,
+            _ => return Err(Failure::failed(Error::Garbled)),
+        },
+        None => {
+            let key = StateDir::lock(&args.daemon.state_dir()?).and_then(|state| state.key());
+            hex::encode(key.map_err(Failure::failed)?.verifying_key())
+        }
+    };
+    writeln!(io::stdout(), "{id}")?;
+    Ok(ExitCode::SUCCESS)
+}

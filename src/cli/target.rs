@@ -1,0 +1,67 @@
+//! Finding the daemon that a command is about, or else its state directory.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::exit::Failure;
+use super::run;
+use crate::daemon::control::{Client, Command, Error, Reply};
+use crate::daemon::list;
+use crate::daemon::state::SYSTEM_DIR;
+use crate::judge::Standing;
+
+/// How long a daemon may take over an answer that needs no round.
+pub const PATIENCE: Duration = Duration::from_secs(10);
+
+/// Which daemon to talk to.
+#[derive(Debug, clap::Args)]
+pub struct Target {
+    /// The daemon's state directory [default: your own daemon's, or else the system's].
+    #[arg(long, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
+    /// The daemon's config, to find its state directory in.
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+impl Target {
+    /// The directories that may be meant, the likeliest first.
+    fn candidates(&self) -> Result<Vec<PathBuf>, Failure> {
+        if let Some(dir) = &self.state_dir {
+            return Ok(vec![dir.clone()]);
+        }
+        let config = run::load(self.config.as_deref())?;
+        let system = config.state_dir.is_none().then(|| SYSTEM_DIR.into());
+        Ok([config.state_dir()].into_iter().chain(system).collect())
+    }
+
+    /// The first of those that exists, or else the one that a daemon would make.
+    pub fn state_dir(&self) -> Result<PathBuf, Failure> {
+        let mut candidates = self.candidates()?;
+        Ok(candidates.swap_remove(candidates.iter().position(|dir| dir.exists()).unwrap_or(0)))
+    }
+
+    /// `None` if no daemon is running.
+    pub fn try_to_ask(&self, command: Command) -> Result<Option<Client>, Failure> {
+        let mut asked = self.candidates()?.into_iter().map(|dir| Client::ask(&dir, command));
+        let answered = asked.find(|asked| !matches!(asked, Err(Error::NotRunning(_))));
+        answered.transpose().map_err(Failure::failed)
+    }
+
+    pub fn ask(&self, command: Command) -> Result<Client, Failure> {
+        let not_running = Error::NotRunning(self.state_dir()?);
+        self.try_to_ask(command)?.ok_or_else(|| Failure::failed(not_running))
+    }
+
+    /// The running daemon's standing, or else the one that it left, if it left any.
+    pub fn standing(&self) -> Result<Option<Standing>, Failure> {
+        let standing = match self.try_to_ask(Command::Neighbours)? {
+            None => list::read(&self.state_dir()?).map_err(Failure::failed)?,
+            Some(mut daemon) => match daemon.reply(PATIENCE).map_err(Failure::failed)? {
+                Reply::Standing(standing) => Some(*standing),
+                _ => return Err(Failure::failed(Error::Garbled)),
+            },
+        };
+        Ok(standing.map(|standing| standing.as_of(std::time::SystemTime::now())))
+    }
+}

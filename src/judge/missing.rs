@@ -1,0 +1,53 @@
+//! Whether a round lacks so many neighbours that those who are left can't be believed.
+//!
+//! Whoever can silence the honest wins a vote among the rest. A remembered jury, pins and antennas
+//! don't depend on such a vote, so this withholds only a first contact.
+
+use super::neighbourhood::is_well_heard;
+use crate::classify::{Observations, Options, Reason};
+use crate::protocol::{Absence, Evidence, Member, Missing};
+
+/// Probes that last this long give a bystander several turns to say that it is absent.
+const TIME_FOR_WARNINGS_MS: u64 = 1000;
+
+/// Whether a neighbour that is missing from a round may be one that we hear well. It is faint only
+/// if we heard a single one of several warnings.
+pub(super) fn may_be_loud(missing: &Missing, evidence: &Evidence) -> bool {
+    missing.heard.frames > 1 || evidence.timing.probes < TIME_FOR_WARNINGS_MS
+}
+
+/// Why the round's own vote can't be trusted, if it can't. `options` excludes those who fell silent.
+///
+/// A neighbour at the edge of our range drops out of any round, and says nothing about an attack.
+/// But another initiator chooses how often each neighbour is called, and so how well we hear it.
+/// So only in our own rounds is a faint one excused.
+pub(super) fn suspicion(
+    evidence: &Evidence,
+    matrix: &Observations,
+    me: usize,
+    options: &Options,
+) -> Option<Reason> {
+    let lacks = |why| evidence.missing_as(why).next().is_some();
+    let silenced = |member: &&Member| {
+        let slots = matrix.probes(&member.id);
+        let heard = slots.clone().filter(|row| row[me].is_some()).count() as u32;
+        let unheard = member.in_range && heard < options.thresholds.min_probes;
+        let counts = match evidence.led {
+            true => member.in_range || is_well_heard(heard, slots.len() as u32),
+            false => true,
+        };
+        unheard || (counts && options.excluded.contains_key(&member.id))
+    };
+    let kept_out = |absent: &&Missing| !evidence.led || may_be_loud(absent, evidence);
+    // The limit doesn't grow with the roster, which an attacker can make as long as it likes.
+    let missing = evidence.members.iter().filter(silenced).count()
+        + evidence.missing_as(Absence::SaidAbsent).filter(kept_out).count();
+    [
+        (lacks(Absence::OffRoster), Reason::RosterIncomplete),
+        (lacks(Absence::OffCommitments), Reason::CommitmentsIncomplete),
+        (evidence.unchecked, Reason::Flooded),
+        (missing > evidence.max_missing, Reason::NeighboursMissing),
+    ]
+    .into_iter()
+    .find_map(|(holds, reason)| holds.then_some(reason))
+}

@@ -1,0 +1,207 @@
+//! The standing list: the one verdict that a script should act on now.
+//!
+//! It is always the whole verdict of one round, because identities from different rounds were
+//! never compared. A newer classified round takes its place unless that round reached less of the
+//! neighbourhood. How many identities a round *accepted* plays no part, or the list would settle on
+//! an attacker's luckiest round.
+
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeSet;
+use std::time::{Duration, SystemTime};
+
+use serde::{Deserialize, Serialize};
+
+use super::neighbourhood::{Neighbourhood, Sighting};
+use super::{Moment, Rules, times};
+use crate::classify::{Options, Reason, Status, Verdict};
+use crate::protocol::Time;
+
+/// Classified rounds of our own that may fall short of the list before the next one replaces it
+/// anyway. Without a limit, identities on a list could keep it standing by staying away in turns.
+const OWN_ROUNDS_OVERRULED: u8 = 2;
+/// The wait after a round of our own that left the list wanting. It doubles up to the interval.
+const FIRST_RETRY: Duration = Duration::from_secs(5);
+
+/// A node's standing list, and what it knows of its neighbourhood.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Standing {
+    /// With no list, a verdict that accepts no one and says why.
+    list: Verdict,
+    neighbours: Neighbourhood,
+    #[serde(skip)]
+    timers: Timers,
+}
+
+/// Times on the driver's clock, which doesn't step and doesn't outlast a restart.
+#[derive(Clone, Debug, Default, PartialEq)]
+struct Timers {
+    expires: Time,
+    /// When the last round that served this node is an interval old.
+    ages: Option<Time>,
+    last_led: Option<Time>,
+    /// Rounds that we have led since an interval last passed with no need for one.
+    tries: u32,
+    overruled: u8,
+}
+
+/// How many neighbours a round may lack and still count as whole. Some loss is certain in a large
+/// round, and if each node then led its own, they would fill the channel. A small round is cheap.
+fn allowance(accepted: usize) -> usize {
+    accepted.saturating_sub(20) / 10
+}
+
+impl Standing {
+    /// The standing of a node that has had no verdict.
+    pub(super) fn new(me: &str, rules: &Rules, clock: SystemTime) -> Self {
+        let list = Verdict::empty(me, &rules.options);
+        let mut standing =
+            Self { list, neighbours: Neighbourhood::default(), timers: Timers::default() };
+        standing.empty(Reason::NoVerdict, clock);
+        standing
+    }
+
+    /// This standing, emptied if the time of day shows that its list has expired. A clock that
+    /// reads earlier than the list's own time can't tell its age, which counts the same.
+    pub fn as_of(mut self, clock: SystemTime) -> Self {
+        if self.stands() && self.age_and_rest(clock).is_none() {
+            self.empty(Reason::Expired, clock);
+        }
+        self
+    }
+
+    fn age_and_rest(&self, clock: SystemTime) -> Option<(Duration, Duration)> {
+        let age = clock.duration_since(times::parse(&self.list.time)?).ok()?;
+        Some((age, times::left(&self.list, clock)?))
+    }
+
+    /// Takes up a standing that was stored before a restart.
+    pub(super) fn resumed(self, at: Moment, rules: &Rules) -> Self {
+        let mut standing = Self { timers: Timers::default(), ..self.as_of(at.clock) };
+        standing.neighbours.resume(at.now);
+        if let Some((age, rest)) = standing.age_and_rest(at.clock) {
+            standing.timers.expires = at.now + rest;
+            standing.timers.ages = Some(at.now + rules.interval.saturating_sub(age));
+        }
+        standing
+    }
+
+    /// The standing list. If none stands, it has no classification, and its reason says why.
+    pub fn list(&self) -> &Verdict {
+        &self.list
+    }
+
+    pub fn neighbours(&self) -> &Neighbourhood {
+        &self.neighbours
+    }
+
+    fn stands(&self) -> bool {
+        self.list.status == Status::Classified
+    }
+
+    /// When the list expires, if one stands.
+    pub fn expires(&self) -> Option<Time> {
+        self.stands().then_some(self.timers.expires)
+    }
+
+    /// Empties the list if it has expired.
+    pub(super) fn expire(&mut self, at: Moment) {
+        if self.expires().is_some_and(|expires| at.now >= expires) {
+            self.empty(Reason::Expired, at.clock);
+        }
+    }
+
+    /// Forgets all that held only where the node was.
+    pub(super) fn moved(&mut self, clock: SystemTime) {
+        self.empty(Reason::Moved, clock);
+        (self.neighbours, self.timers) = Default::default();
+    }
+
+    /// Has the list renewed at once, by any classified round.
+    pub(super) fn doubt(&mut self) {
+        self.neighbours = Neighbourhood::default();
+        self.timers = Timers { expires: self.timers.expires, ..Timers::default() };
+    }
+
+    fn empty(&mut self, reason: Reason, clock: SystemTime) {
+        let Verdict { me, policy, thresholds, freshness, .. } = self.list.clone();
+        let options = Options { policy, thresholds, ..Options::default() };
+        self.list = Verdict { freshness, ..Verdict::without_classification(&me, &options, reason) };
+        // A script that checks `expires` needs no other case.
+        (self.list.time, self.list.expires) = (times::rfc3339(clock), times::rfc3339(clock));
+    }
+
+    /// Takes the verdict of a round that ended at `now`.
+    pub(super) fn note(
+        &mut self,
+        now: Time,
+        verdict: &Verdict,
+        sighting: &Sighting<'_>,
+        rules: &Rules,
+    ) {
+        self.neighbours.note(now, verdict, sighting);
+        self.neighbours.prune(now, rules.valid_for.max(3 * rules.interval));
+        if self.gives_way_to(verdict, sighting.led, now, rules) {
+            self.list = verdict.clone();
+            self.neighbours.note_listed(&verdict.accepted);
+            (self.timers.expires, self.timers.overruled) = (now + rules.valid_for, 0);
+            self.timers.ages = Some(now + rules.interval);
+        } else if verdict.reason.is_some_and(is_our_own_doing) {
+            self.timers.ages = Some(now + rules.interval);
+        } else if sighting.led && verdict.status == Status::Classified {
+            self.timers.overruled += 1;
+        }
+        let rested = self.timers.last_led.is_some_and(|led| now >= led + rules.interval);
+        if rested && self.due(now, rules) > now {
+            self.timers.tries = 0;
+        }
+        if sighting.led {
+            self.timers.last_led = Some(now);
+            self.timers.tries = self.timers.tries.saturating_add(1);
+        }
+    }
+
+    fn gives_way_to(&self, newer: &Verdict, led: bool, now: Time, rules: &Rules) -> bool {
+        // Only those that a list has accepted count here, since anyone can make up strangers.
+        let lacks = |verdict| {
+            self.neighbours.lacking(verdict, now, rules.interval).filter(|&listed| listed).count()
+        };
+        newer.status == Status::Classified
+            && (!self.stands()
+                || lacks(newer) <= lacks(&self.list).max(allowance(self.list.accepted.len()))
+                || (led && self.timers.overruled >= OWN_ROUNDS_OVERRULED)
+                || self.is_refuted_by(newer))
+    }
+
+    /// Whether a verdict finds two of the list's identities to be one radio.
+    fn is_refuted_by(&self, newer: &Verdict) -> bool {
+        let on_list = newer.identities.iter().filter(|i| self.list.accepted.contains(&i.id));
+        let mut groups = BTreeSet::new();
+        on_list.filter_map(|identity| identity.group).any(|group| !groups.insert(group))
+    }
+
+    /// When the list needs a round: at once if there is none or it is short of neighbours that we
+    /// hear, and otherwise when it is an interval old.
+    fn due(&self, now: Time, rules: &Rules) -> Time {
+        let lacking = self.neighbours.lacking(&self.list, now, rules.interval).count();
+        let short = self.stands() && lacking > allowance(self.list.accepted.len());
+        self.timers.ages.filter(|_| !short).unwrap_or(now)
+    }
+
+    /// When this node should next lead a round, unless another's round serves it first.
+    ///
+    /// The wait grows with each try, so nothing that others do or fail to do can make a node lead
+    /// more than about one round an interval for long.
+    pub fn next_round(&self, now: Time, rules: &Rules) -> Time {
+        let wait = FIRST_RETRY * (1 << self.timers.tries.saturating_sub(1).min(20));
+        let earliest = self.timers.last_led.map(|led| led + wait.min(rules.interval));
+        self.due(now, rules).max(earliest.unwrap_or(now))
+    }
+}
+
+/// Whether a verdict was withheld for this node's own settings or adapter, which no round mends.
+fn is_our_own_doing(reason: Reason) -> bool {
+    use Reason::{FirstContact, RssiAbsent, RssiStuck, RssiUnreliable, Stale};
+    matches!(reason, Stale | FirstContact | RssiAbsent | RssiStuck | RssiUnreliable)
+}

@@ -1,0 +1,72 @@
+//! Sites with no attacker, as nodes come and go.
+
+use masond::classify::Reason;
+use masond::sim::site::SitePlan;
+
+use crate::*;
+
+#[test]
+fn a_floor_is_covered_though_its_ends_cannot_hear_each_other() {
+    let mut site = floor(SitePlan::default());
+    let most = everywhere(&site).map(|place| site.terrain().good_neighbours(place).count()).max();
+    assert!(most < Some(site.terrain().places() - 1));
+    run(&mut site, 2 * INTERVAL);
+    let summary = site.summary();
+    assert!(summary.coverage >= Some(0.9) && summary.airtime <= 0.03, "{summary:?}");
+}
+
+#[test]
+fn one_round_an_interval_serves_a_room() {
+    let mut site = room(12, SitePlan::default());
+    run(&mut site, 2);
+    let at_first = site.summary().rounds;
+    run(&mut site, 6 * INTERVAL);
+    let summary = site.summary();
+    assert!(at_first <= 2 && summary.rounds - at_first == 6, "{at_first}, {summary:?}");
+    assert!(summary.coverage >= Some(0.95));
+}
+
+#[test]
+fn nodes_that_join_leave_restart_and_move_are_right_within_two_intervals() {
+    let mut site = floor(SitePlan::default());
+    let neighbours = |site: &Site, place| Vec::from_iter(site.terrain().good_neighbours(place));
+    let mut places = Vec::from_iter(everywhere(&site));
+    places.sort_by_key(|&place| std::cmp::Reverse(neighbours(&site, place).len()));
+    let [joiner, leaver, restarter, mover] = places[..4] else { unreachable!() };
+    let far = *places.iter().rfind(|&&place| neighbours(&site, place).len() >= 6).unwrap();
+    site.stop(joiner);
+    run(&mut site, 5);
+    assert!(accepting(&site, joiner).is_empty() && accepting(&site, leaver).len() >= 4);
+
+    let list = site.standing(restarter).unwrap().list().clone();
+    site.start(restarter);
+    assert_eq!(*site.standing(restarter).unwrap().list(), list);
+    site.start(joiner);
+    site.stop(leaver);
+    site.swap(mover, far);
+    run(&mut site, 2 * INTERVAL);
+
+    assert_eq!(accepting(&site, leaver), [0; 0]);
+    let changed = [joiner, restarter, mover, far];
+    assert!(coverage(&site, changed) >= 0.9, "{}", coverage(&site, changed));
+    for place in changed {
+        let (good, accepting) = (neighbours(&site, place), accepting(&site, place));
+        let agree = good.iter().filter(|&&n| n == leaver || accepting.contains(&n)).count();
+        assert!(4 * agree >= 3 * good.len(), "{place}: {accepting:?} of {good:?}");
+    }
+}
+
+#[test]
+fn a_node_left_alone_loses_its_list_and_leads_once_an_interval() {
+    let mut site = room(8, SitePlan::default());
+    run(&mut site, 1);
+    (1..8).for_each(|station| site.stop(station));
+    run(&mut site, 2 * INTERVAL);
+    assert!(!site.standing(0).unwrap().list().accepted.is_empty());
+    run(&mut site, 2 * INTERVAL);
+    let list = site.standing(0).unwrap().list();
+    assert_eq!((list.reason, list.accepted.len()), (Some(Reason::Expired), 0));
+    let before = site.summary().rounds;
+    run(&mut site, 10 * INTERVAL);
+    assert!((9..=10).contains(&(site.summary().rounds - before)));
+}
