@@ -1,4 +1,4 @@
-.PHONY: demo build test bench paper fuzz deb static test-hwsim test-debian test-arm test-install
+.PHONY: demo build test bench paper fuzz deb static test-hwsim test-debian test-arm test-install test-released
 
 # What a 32-bit system with 64-bit times needs, as Debian 13's armhf does. Elsewhere it is nothing.
 WITH_TIME_BITS = flag=$$(scripts/time-bits); [ -z "$$flag" ] || export RUSTFLAGS="$$RUSTFLAGS $$flag";
@@ -62,6 +62,11 @@ test-install:
 	@scripts/need libpcap-dev dpkg-dev lintian man-db systemd
 	packaging/check deb
 	packaging/check cargo
+
+# Rounds between nodes of the last release and ours.
+test-released:
+	@scripts/need gcc libc6-dev libpcap-dev git
+	scripts/test-released
 
 # The tables of docs/paper.md.
 paper:

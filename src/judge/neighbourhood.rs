@@ -28,8 +28,9 @@ pub struct Neighbour {
     pub last_heard: Option<String>,
     /// Whether it was accepted, in each of the last classified rounds that it was in.
     pub recent: Vec<bool>,
-    /// We have heard it well, and it is not known to be a Sybil.
-    near: bool,
+    /// The percentage of its probes that we hear, with the last round weighing half. It is 0 for a
+    /// Sybil, which is no neighbour to wait for.
+    link: Option<u8>,
     /// A standing list has accepted it.
     listed: bool,
     /// Classified rounds in a row in which we heard nothing from it.
@@ -96,28 +97,34 @@ impl Neighbourhood {
     pub(super) fn note(&mut self, now: Time, verdict: &Verdict, sighting: &Sighting<'_>) {
         let classified = verdict.status == Status::Classified;
         if classified {
-            let reached = reached(verdict);
-            for (id, neighbour) in &mut self.0 {
-                neighbour.silences = neighbour.silences.saturating_add(1);
-                // Only a round that one of us led shows whether each hears the other.
-                if reached.contains(id.as_str()) && (sighting.led || id == sighting.initiator) {
-                    neighbour.misses = 0;
-                } else if sighting.led {
-                    neighbour.misses = neighbour.misses.saturating_add(1);
-                }
-            }
+            self.0.values_mut().for_each(|n| n.silences = n.silences.saturating_add(1));
         }
         for &(id, well) in &sighting.outsiders {
-            self.hear(id, now, verdict).near |= well;
+            self.hear(id, now, verdict).link.get_or_insert(if well { 100 } else { 0 });
         }
+        let reached = reached(verdict);
         for identity in verdict.identities.iter().filter(|identity| identity.probes_heard > 0) {
             let neighbour = self.hear(&identity.id, now, verdict);
             neighbour.label.clone_from(&identity.label);
-            neighbour.near |= is_well_heard(identity.probes_heard, sighting.probes);
-            neighbour.near &= neighbour.listed || identity.group.is_none();
+            let share = (100 * identity.probes_heard / sighting.probes.max(1)).min(100) as u8;
+            // One that fell silent says nothing about a link that we already know.
+            if reached.contains(identity.id.as_str()) || !neighbour.listed {
+                neighbour.link = Some(neighbour.link.map_or(share, |link| link.midpoint(share)));
+            }
+            if identity.group.is_some() && !neighbour.listed {
+                neighbour.link = Some(0);
+            }
             if classified {
                 neighbour.recent.push(identity.verdict == Decision::Accepted);
                 neighbour.recent.drain(..neighbour.recent.len().saturating_sub(RECENT));
+            }
+        }
+        for (id, neighbour) in self.0.iter_mut().filter(|_| classified) {
+            // Only a round that one of us led shows whether each hears the other.
+            if reached.contains(id.as_str()) && (sighting.led || id == sighting.initiator) {
+                neighbour.misses = 0;
+            } else if sighting.led {
+                neighbour.misses = neighbour.misses.saturating_add(1);
             }
         }
     }
@@ -136,6 +143,13 @@ impl Neighbourhood {
         }
     }
 
+    /// Stops waiting for the strangers that a round of ours lacks, though it went well enough to
+    /// become the list. Most of them don't hear us.
+    pub(super) fn excuse_strangers(&mut self) {
+        let missed = self.0.values_mut().filter(|n| !n.listed && n.misses > 0);
+        missed.for_each(|stranger| stranger.misses = MISSES);
+    }
+
     /// Forgets those unheard for `long`. If too many are left, strangers go first, so that a flood
     /// of new keys can't push out the neighbours.
     pub(super) fn prune(&mut self, now: Time, long: Duration) {
@@ -150,7 +164,7 @@ impl Neighbourhood {
     /// The neighbours that a round should have reached and didn't, each with whether a standing
     /// list has accepted it.
     ///
-    /// We wait for every near neighbour until our own rounds have shown that it is out of reach,
+    /// We wait for every neighbour that we hear well until our own rounds have shown that it is out of reach,
     /// or until it has been silent for a whole `interval` while rounds went on.
     pub(super) fn lacking(
         &self,
@@ -162,7 +176,8 @@ impl Neighbourhood {
         let is_awaited = move |neighbour: &Neighbour| {
             let left =
                 neighbour.silences >= MISSES && now.saturating_sub(neighbour.heard_at) >= interval;
-            neighbour.near && neighbour.misses < MISSES && !left
+            let near = is_well_heard(neighbour.link.unwrap_or(0).into(), 100);
+            near && neighbour.misses < MISSES && !left
         };
         (self.0.iter())
             .filter(move |(id, neighbour)| is_awaited(neighbour) && !reached.contains(id.as_str()))

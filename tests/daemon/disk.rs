@@ -142,7 +142,7 @@ fn killed_at_any_step_of_its_first_start_it_never_has_a_torn_key_or_two_keys() {
                 assert!(key.is_none() || key == fs::read(lab.state().join("identity.key")).ok());
                 assert_eq!(
                     names(&lab.state()),
-                    ["control.sock", "history", "identity.key", "verdicts"]
+                    ["control.sock", "history", "identity.key", "standing.json", "verdicts"]
                 );
                 drop(daemon);
                 fs::remove_dir_all(lab.state()).unwrap();

@@ -1,7 +1,7 @@
 //! Release 0.1.0: the files that it wrote, and rounds with its binary.
 //!
 //! `release-0.1.0/` is the state directory of its daemon after two rounds in the usual room, with
-//! its recording. `make released` builds its binary.
+//! its recording. Its key was made for these files, and protects nothing.
 
 use std::fs;
 use std::process::Command;

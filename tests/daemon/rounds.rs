@@ -27,10 +27,10 @@ fn once_gives_one_verdict_in_its_files_and_on_standard_output() {
         let valid = seconds(&verdict["expires"]).duration_since(seconds(&verdict["time"]));
         assert_eq!(valid.unwrap().as_secs(), 90);
 
-        assert_eq!(names(&lab.state()), ["history", "identity.key", "verdicts"]);
+        assert_eq!(names(&lab.state()), ["history", "identity.key", "standing.json", "verdicts"]);
         let out = lab.state().join("verdicts");
-        let [matrix, file, latest] = &names(&out)[..] else { panic!("{:?}", names(&out)) };
-        assert_eq!(latest, "latest.json");
+        let [matrix, file, latest, list] = &names(&out)[..] else { panic!("{:?}", names(&out)) };
+        assert_eq!([latest, list], ["latest.json", "neighbours.json"]);
         assert_eq!(
             [read_json(&out.join(file)), read_json(&out.join(latest))],
             [(); 2].map(|()| verdict.clone())
@@ -69,7 +69,7 @@ fn an_initiator_repeats_its_rounds_and_keeps_only_so_many() {
         let verdicts = json_lines(daemon.stdout().as_bytes());
         let freshness: Vec<_> = verdicts.iter().map(useful).collect();
         assert_eq!(freshness[..4], ["fresh", "stale", "stale", "stale"]);
-        assert_eq!(names(&lab.state().join("verdicts")).len(), 2 * 2 + 1);
+        assert_eq!(names(&lab.state().join("verdicts")).len(), 2 * 2 + 2);
     });
 }
 

@@ -72,7 +72,7 @@ fn a_signal_in_a_round_is_a_clean_stop() {
         daemon.signal("TERM");
         assert_eq!([daemon.wait().code(), trigger.wait().code()], [Some(0), Some(1)]);
         assert!(trigger.stderr().contains("the daemon stopped"));
-        assert_eq!(names(&lab.state()), ["history", "identity.key", "verdicts"]);
+        assert_eq!(names(&lab.state()), ["history", "identity.key", "standing.json", "verdicts"]);
 
         let mut once = Running::spawn(lab.command(0, "").arg("--once"));
         once.wait_until_listening();

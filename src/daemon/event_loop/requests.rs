@@ -6,7 +6,7 @@ use sd_notify::NotifyState;
 use tracing::{info, warn};
 
 use super::{Daemon, METRICS_EVERY, Report, Stage};
-use crate::classify::Verdict;
+use crate::classify::{Reason, Verdict};
 use crate::daemon::clerk::Job;
 use crate::daemon::control::{ClientId, Command, Reply, Server};
 use crate::daemon::status::{State, Status};
@@ -111,7 +111,11 @@ impl Daemon {
     /// Makes a verdict known.
     pub(super) fn deliver(&mut self, verdict: Box<Verdict>) {
         let round = verdict.round.as_deref().unwrap_or_default();
-        info!("round {round:.8} {}", outcome(&verdict));
+        match verdict.reason {
+            // Only an owner can mend this one.
+            Some(Reason::WeakParameters) => warn!("round {round:.8} {}", outcome(&verdict)),
+            _ => info!("round {round:.8} {}", outcome(&verdict)),
+        }
         self.tell_waiting(&Reply::Verdict(verdict.clone()));
         self.waiting.clear();
         tell(&mut self.control, &self.watching, &Reply::Round(verdict.clone()));

@@ -145,6 +145,9 @@ impl Standing {
         if self.gives_way_to(verdict, sighting.led, now, rules) {
             self.list = verdict.clone();
             self.neighbours.note_listed(&verdict.accepted);
+            if sighting.led {
+                self.neighbours.excuse_strangers();
+            }
             (self.timers.expires, self.timers.overruled) = (now + rules.valid_for, 0);
             self.timers.ages = Some(now + rules.interval);
         } else if verdict.reason.is_some_and(is_our_own_doing) {

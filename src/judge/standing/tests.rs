@@ -118,7 +118,7 @@ fn a_node_leads_for_a_newcomer_but_not_for_sybils_or_for_one_out_of_reach() {
     assert_eq!(node.leads_in(), 590);
     node.round(false, "ABF");
     assert_eq!(node.leads_in(), 0);
-    node.round(true, "ABCDE");
+    node.take(true, Verdict::without_classification("me", &Options::default(), Reason::NoIdle));
     assert_eq!(node.leads_in(), 5);
     node.round(true, "ABCDE");
     node.round(false, "ABF");
