@@ -133,12 +133,16 @@ impl Scoring {
         bar.set_style(style.map_err(Failure::failed)?);
         let mut trial =
             Trial::load(&listing.verdicts, &truth, unlisted, &bar).map_err(Failure::usage)?;
+        if self.reclassifies() || calibrate || !self.no_roc {
+            trial.note_what_matrices_lack();
+        }
         if self.as_fresh {
             trial.make_fresh();
         }
         if self.reclassifies() {
             let options = self.choice.over(trial.usual_options())?;
             trial.reclassify(options.policy, &options.thresholds, &bar);
+            trial.forget_grounds();
         }
         let sweep = (calibrate || !self.no_roc).then(|| Sweep::run(&mut trial, calibrate, &bar));
         let calibration = sweep.as_ref().filter(|_| calibrate).map(Calibration::of).transpose();
@@ -171,6 +175,9 @@ fn write_scores(out: &mut impl Write, evaluation: &Evaluation) -> io::Result<()>
         overall.rounds
     )?;
     writeln!(out, "Verdicts     {} of {} classified", overall.classified, overall.verdicts)?;
+    if evaluation.simulated > 0 {
+        writeln!(out, "             {} simulated", evaluation.simulated)?;
+    }
     for (reason, count) in &evaluation.unclassified {
         writeln!(out, "             {count} {reason}")?;
     }

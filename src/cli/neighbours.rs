@@ -5,8 +5,8 @@ use std::io::{self, BufWriter, Write};
 use std::time::{Duration, SystemTime};
 
 use super::exit::{self, Exit, Failure};
-use super::table;
 use super::target::Target;
+use super::{printer, table};
 use crate::classify::{Decision, Identity, Reason, Verdict};
 use crate::judge::{Standing, times};
 use crate::text::printable;
@@ -58,7 +58,7 @@ pub fn accepted(list: &Verdict) -> impl Iterator<Item = &Identity> {
 fn print(args: &Args, standing: &Standing) -> io::Result<()> {
     let list = standing.list();
     if args.json {
-        return table::print(list, true);
+        return printer::print(list, true, printer::Run::Single);
     }
     let mut out = BufWriter::new(io::stdout().lock());
     if args.addresses {

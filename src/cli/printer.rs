@@ -1,5 +1,5 @@
-//! The daemon's standard output. It has a thread of its own, because a reader that stops reading
-//! must not stop the rounds.
+//! Verdicts on standard output. The daemon prints from a thread of its own, because a reader that
+//! stops reading must not stop the rounds.
 
 use std::io::{self, BufWriter, Write};
 use std::sync::mpsc::{self, Receiver};
@@ -16,14 +16,26 @@ const BACKLOG: usize = 8;
 /// How long a daemon that was told to stop waits for the reader.
 const LAST_WAIT: Duration = Duration::from_secs(1);
 
-/// Prints one of a series of verdicts: as a line of JSON, or as a table.
-pub fn print(verdict: &Verdict, json: bool) -> io::Result<()> {
+/// Whether more verdicts may follow the one that is printed.
+#[derive(Clone, Copy, Debug)]
+pub enum Run {
+    /// None does, so JSON is indented for people.
+    Single,
+    /// JSON takes one line, and a table ends with a blank one.
+    Series,
+}
+
+/// Prints a verdict, as JSON or as a table.
+pub fn print(verdict: &Verdict, json: bool, run: Run) -> io::Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
-    match json {
-        true => serde_json::to_writer(&mut out, verdict)?,
-        false => table::write(&mut out, verdict)?,
+    match (json, run) {
+        (true, Run::Single) => serde_json::to_writer_pretty(&mut out, verdict)?,
+        (true, Run::Series) => serde_json::to_writer(&mut out, verdict)?,
+        (false, _) => table::write(&mut out, verdict)?,
     }
-    writeln!(out)?;
+    if json || matches!(run, Run::Series) {
+        writeln!(out)?;
+    }
     out.flush()
 }
 
@@ -36,7 +48,8 @@ impl Printer {
         let ((verdicts, queue), (alive, ended)) = (mpsc::sync_channel(BACKLOG), mpsc::channel());
         thread::Builder::new().name("printer".to_owned()).spawn(move || {
             let _alive = alive;
-            for error in queue.iter().filter_map(|verdict| print(&verdict, json).err()) {
+            for error in queue.iter().filter_map(|verdict| print(&verdict, json, Run::Series).err())
+            {
                 // The files still get each verdict when the reader has gone.
                 if error.kind() != io::ErrorKind::BrokenPipe {
                     warn!("cannot print: {error}");

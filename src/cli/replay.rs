@@ -53,7 +53,7 @@ pub fn run(args: &Args) -> Exit {
     let mut last = None;
     while let Some(verdict) = replay.next_verdict().map_err(bad)? {
         if verdict.round.as_ref().is_some_and(|round| round.starts_with(&wanted)) {
-            exit::read_or_not(printer::print(&verdict, args.json))?;
+            exit::read_or_not(printer::print(&verdict, args.json, printer::Run::Series))?;
             last = Some(verdict.status);
         }
     }

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::exit::{self, Exit, Failure};
+use super::printer;
 use super::status::activity;
-use super::table;
 use super::target::Target;
 use crate::daemon::control::{Command, Error, Reply};
 
@@ -48,7 +48,7 @@ pub fn run(args: &Args) -> Exit {
             }
             Reply::Verdict(verdict) => {
                 bar.finish_and_clear();
-                exit::read_or_not(table::print(&verdict, args.json))?;
+                exit::read_or_not(printer::print(&verdict, args.json, printer::Run::Single))?;
                 return Ok(exit::for_verdict(verdict.status));
             }
             _ => return Err(Failure::failed(Error::Garbled)),

@@ -18,12 +18,16 @@ pub struct Evaluation {
     /// The policy behind most verdicts, and behind the ROC curves.
     pub policy: Policy,
     pub nodes: usize,
+    /// How many of the verdicts `masond simulate` made.
+    pub simulated: usize,
     #[serde(flatten)]
     pub overall: Group,
     /// Verdicts with no classification, by `status: reason`. No rate counts them.
     pub unclassified: BTreeMap<String, usize>,
     pub by_sybils: Vec<Group>,
     pub by_freshness: Vec<Group>,
+    /// Classified verdicts by what they rest on. Empty if they were classified again.
+    pub by_basis: Vec<Group>,
     /// Only nodes with several verdicts: a simulated trial has new nodes in every round.
     pub by_node: Vec<Group>,
     pub roc: Vec<Curve>,
@@ -103,10 +107,12 @@ impl Evaluation {
             schema: 1,
             policy: trial.usual_options().policy,
             nodes: verdicts_of.len(),
+            simulated: trial.records.iter().filter(|record| record.simulated).count(),
             overall: Group::of(trial, String::new(), &trial.records.iter().collect::<Vec<_>>()),
             unclassified,
             by_sybils: groups(trial, attack, attack_name),
             by_freshness: groups(trial, |record| Some(record.options.stale), freshness),
+            by_basis: groups(trial, |record| record.grounds.clone(), |name, _| name.clone()),
             by_node: groups(trial, node, |_, record| record.node.clone()),
             roc: Vec::new(),
             calibration: None,
@@ -116,10 +122,15 @@ impl Evaluation {
 
     /// Each way of dividing the verdicts that has more than one part, with its title.
     pub fn breakdowns(&self) -> impl Iterator<Item = (&'static str, &[Group])> {
-        [("Sybils", &self.by_sybils), ("Freshness", &self.by_freshness), ("Node", &self.by_node)]
-            .into_iter()
-            .filter(|(_, groups)| groups.len() > 1)
-            .map(|(title, groups)| (title, groups.as_slice()))
+        [
+            ("Sybils", &self.by_sybils),
+            ("Freshness", &self.by_freshness),
+            ("Basis", &self.by_basis),
+            ("Node", &self.by_node),
+        ]
+        .into_iter()
+        .filter(|(_, groups)| groups.len() > 1)
+        .map(|(title, groups)| (title, groups.as_slice()))
     }
 }
 

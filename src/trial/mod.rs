@@ -7,6 +7,7 @@
 mod calibration;
 mod evaluation;
 pub mod files;
+mod origin;
 mod rate;
 mod records;
 pub mod report;

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
 use super::tally::Tally;
-use super::{Error, Nature, Progress, Truth, files};
-use crate::classify::{Freshness, Options, Reason, Rejection, Status, Timing, Verdict};
+use super::{Error, Nature, Progress, Truth, files, origin};
+use crate::classify::{Freshness, Ground, Options, Reason, Rejection, Status, Timing, Verdict};
 use crate::text::shown::short_id;
 
 /// The verdicts of a trial's honest nodes.
@@ -40,6 +40,11 @@ pub(super) struct Record {
     pub reason: Option<Reason>,
     /// What reproduces the verdict from its matrix.
     pub options: Options,
+    /// Whether the verdict rests on more than `options` and the matrix hold.
+    pub remembers: bool,
+    /// What it rests on, if it is classified.
+    pub grounds: Option<String>,
+    pub simulated: bool,
     pub timing: Timing,
     /// Each identity, by its place in [`Trial::people`], and why it was rejected.
     pub calls: Vec<(usize, Option<Rejection>)>,
@@ -110,7 +115,15 @@ impl Trial {
             matches!(reason, Rejection::Late | Rejection::BadReport)
                 .then(|| (identity.id.clone(), reason))
         });
+        let rests_on =
+            |ground| verdict.basis.as_ref().is_some_and(|b| b.rests_on.contains(&ground));
+        // With no jury, the receivers are the pins. Beside one, nothing says which they were.
+        let has_jury = rests_on(Ground::FirstContact) || rests_on(Ground::Memory);
+        let pins = verdict.receivers.iter().filter(|_| rests_on(Ground::Pins) && !has_jury);
+        let remembers = rests_on(Ground::Memory) || rests_on(Ground::Pins) && has_jury;
+        let (grounds, simulated) = (origin::grounds(&verdict), origin::is_simulated(&verdict));
         let options = Options {
+            trust: pins.cloned().collect(),
             policy: verdict.policy,
             stale: verdict.freshness == Freshness::Stale,
             excluded: broke_the_protocol.collect(),
@@ -133,6 +146,9 @@ impl Trial {
             status: verdict.status,
             reason: verdict.reason,
             options,
+            remembers,
+            grounds,
+            simulated,
             timing: verdict.timing_ms,
             calls: calls.collect(),
         }
@@ -171,18 +187,24 @@ impl Trial {
 
     /// Adds a note that names the first few `items`, if there are any.
     pub(super) fn note(&mut self, what: &str, items: impl IntoIterator<Item = impl ToString>) {
-        let items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
-        let mut room = 160;
-        let fits = |item: &&String| {
-            let fitted = room > 0;
-            room -= room.min(item.len() + 2);
-            fitted
-        };
-        let shown: Vec<_> = items.iter().take_while(fits).map(String::as_str).collect();
-        if !items.is_empty() {
-            let more = if shown.len() < items.len() { ", …" } else { "" };
-            self.notes.push(format!("{what} ({}): {}{more}", items.len(), shown.join(", ")));
-        }
+        self.notes.extend(note(what, items));
+    }
+
+    /// Says how many verdicts can't be had again from their matrices alone.
+    pub fn note_what_matrices_lack(&mut self) {
+        let count = self.records.iter().filter(|record| record.remembers).count();
+        self.notes.extend((count > 0).then(|| {
+            format!(
+                "Verdicts that rest on a remembered jury, or on pins beside a jury ({count}): a \
+                 matrix holds neither, so ROC curves, calibration and other policies take those \
+                 rounds as first contacts, which reject more honest nodes under attack"
+            )
+        }));
+    }
+
+    /// Forgets what the stored verdicts rested on, once others have taken their place.
+    pub fn forget_grounds(&mut self) {
+        self.records.iter_mut().for_each(|record| record.grounds = None);
     }
 
     /// Counts decisions, each about the person in some place.
@@ -214,6 +236,20 @@ impl Trial {
             ..Options::default()
         })
     }
+}
+
+/// A note that names the first few `items`, if there are any.
+pub(super) fn note(what: &str, items: impl IntoIterator<Item = impl ToString>) -> Option<String> {
+    let items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
+    let mut room = 160;
+    let fits = |item: &&String| {
+        let fitted = room > 0;
+        room -= room.min(item.len() + 2);
+        fitted
+    };
+    let shown: Vec<_> = items.iter().take_while(fits).map(String::as_str).collect();
+    let more = if shown.len() < items.len() { ", …" } else { "" };
+    (!items.is_empty()).then(|| format!("{what} ({}): {}{more}", items.len(), shown.join(", ")))
 }
 
 /// Sorts attacks by size, so that each of the paper's (4, 20, 40 and 160 Sybils) has a class of its

@@ -29,7 +29,7 @@ fn desk() -> Desk {
 /// Checks that a page shows `parts`, and has only elements that fetch and run nothing.
 fn check(page: &str, parts: &[&str]) {
     let inert = "!DOCTYPE html head meta title style body main h1 h2 p div section footer b i ul li \
-                 br span code bdi details summary table tr th td svg g rect path polyline circle text";
+                 br span code bdi dl dt dd details summary table tr th td svg g rect path polyline circle text";
     let inert: BTreeSet<_> = inert.split(' ').collect();
     for tag in page.split('<').skip(1) {
         let name = tag.trim_start_matches('/').split([' ', '>']).next().unwrap();

@@ -206,7 +206,7 @@ fn write_truth(dir: &Path) -> Result<(), Failure> {
 
 fn show(out: &mut impl Write, verdict: &Verdict, tally: &Tally, json: bool) -> io::Result<()> {
     if json {
-        return table::print(verdict, true);
+        return super::printer::print(verdict, true, super::printer::Run::Single);
     }
     table::write_with_truth(out, verdict, |identity| truth_of(&identity.label).to_owned())?;
     if verdict.status == Status::Classified {

@@ -1,11 +1,13 @@
 //! The order and the colours in which a round's identities appear in every chart, and the mean of
 //! each link.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::chart::{GOOD, SERIES};
 use crate::classify::{Identity, Observations, Rejection, Verdict};
 use crate::text::shown::in_order;
+
+const GREY: &str = "#7b8594";
 
 /// Identities that met the same fate: the accepted, one radio's Sybils, or those rejected for one
 /// other reason.
@@ -16,8 +18,14 @@ pub(super) struct Band<'a> {
     pub members: Vec<&'a Identity>,
 }
 
-/// The accepted first, then each group of Sybils, then the rest.
+/// The accepted first, then each group of Sybils, then the rest. A verdict with no classification
+/// lists who was heard, and they make one band.
 pub(super) fn bands(verdict: &Verdict) -> Vec<Band<'_>> {
+    if verdict.reason.is_some() && !verdict.identities.is_empty() {
+        let (reason, members) =
+            (Some(Rejection::TooFewObservations), in_order(&verdict.identities));
+        return vec![Band { title: "not judged".into(), reason, colour: GREY, members }];
+    }
     let mut fates: BTreeMap<_, Vec<&Identity>> = BTreeMap::new();
     for identity in in_order(&verdict.identities) {
         let group = identity.group.filter(|_| identity.reason == Some(Rejection::Sybil));
@@ -28,7 +36,7 @@ pub(super) fn bands(verdict: &Verdict) -> Vec<Band<'_>> {
         let (title, colour) = match (reason, group) {
             (None, _) => ("accepted".into(), GOOD),
             (_, Some(group)) => (format!("Sybil group {group}"), series.next().unwrap_or_default()),
-            (Some(reason), None) => (reason.to_string().replace('_', " "), "#7b8594"),
+            (Some(reason), None) => (reason.to_string().replace('_', " "), GREY),
         };
         Band { title, reason, colour, members }
     });
@@ -70,11 +78,26 @@ impl<'a> Means<'a> {
         self.rows.contains_key(name)
     }
 
-    /// The observers that never transmit, other than `me`, by name.
+    /// The observers that never transmit and are no one's antenna, other than `me`, by name.
     pub(super) fn sensors(&self, me: &str) -> Vec<&'a str> {
-        let sensors = self.columns.keys().filter(|&&name| name != me && !self.transmits(name));
-        let mut sensors: Vec<_> = sensors.copied().collect();
-        sensors.sort_unstable();
-        sensors
+        self.silent().filter(|&name| name != me && antenna(name).is_none()).collect()
     }
+
+    /// The columns of the antennas of `me`, each with a name for people.
+    pub(super) fn antennas(&self, me: &str) -> Vec<(&'a str, String)> {
+        let ours = |column| antenna(column).filter(|&(owner, _)| owner == me);
+        let named = |column| Some((column, format!("antenna {}", ours(column)?.1)));
+        self.silent().filter_map(named).collect()
+    }
+
+    fn silent(&self) -> impl Iterator<Item = &'a str> {
+        let names = self.columns.keys().copied().filter(|name| !self.transmits(name));
+        names.collect::<BTreeSet<_>>().into_iter()
+    }
+}
+
+/// The owner and the number of a column such as `a#0`.
+fn antenna(column: &str) -> Option<(&str, u32)> {
+    let (owner, number) = column.rsplit_once('#')?;
+    Some((owner, number.parse().ok()?))
 }

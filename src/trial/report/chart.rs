@@ -1,4 +1,8 @@
-//! Axes and bars in SVG.
+//! Axes in SVG, and bars.
+//!
+//! These are not drawn with `plotters`, whose SVG backend has no tooltips, classes or descriptions.
+//! A page needs them to name the identity under the pointer, to resize its text on a narrow screen,
+//! and to be read aloud.
 
 /// The colours of series that have no meaning of their own, told apart by the colour-blind too.
 pub(super) const SERIES: [&str; 6] =
@@ -117,19 +121,16 @@ pub(super) struct Bar {
     pub figure: String,
 }
 
-pub(super) fn bars(description: &str, bars: &[Bar]) -> String {
+/// Bars on one scale. They are HTML, so their text keeps its size on a narrow screen.
+pub(super) fn bars(bars: &[Bar]) -> String {
     let length = |bar: &Bar| bar.parts.iter().map(|part| part.0).sum::<f64>();
     let longest = bars.iter().map(length).fold(1.0, f64::max);
-    let mut body = String::new();
-    for (row, bar) in bars.iter().enumerate() {
-        let (mut x, y) = (110.0, 28.0 * row as f64);
-        body += &label(x - 8.0, y + 14.0, "end", &bar.name);
-        for &(part, colour) in &bar.parts {
-            let width = 330.0 * part / longest;
-            body += &rect([x, y, width, 20.0], colour, "");
-            x += width;
-        }
-        body += &label(x + 6.0, y + 14.0, "", &bar.figure);
-    }
-    svg(540.0, 28.0 * bars.len() as f64, description, &body)
+    let part = |&(part, colour): &(f64, &str)| {
+        format!("<i style=\"width:{:.1}%;background:{colour}\"></i>", 75.0 * part / longest)
+    };
+    let row = |Bar { name, parts, figure }: &Bar| {
+        let parts: String = parts.iter().map(part).collect();
+        format!("<span>{name}</span><div>{parts}<span>{figure}</span></div>")
+    };
+    format!("<div class=\"bars\">{}</div>\n", String::from_iter(bars.iter().map(row)))
 }

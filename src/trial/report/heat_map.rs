@@ -1,14 +1,15 @@
 //! The matrix of mean RSSIs as a picture, ordered by group.
 //!
 //! Ten honest nodes among 390 Sybils would be a sliver, so large bands are squeezed until small
-//! ones have room for their names.
+//! ones have room for their names. `plotters` would write an element for each of 160,000 cells,
+//! where this joins a row's cells of one shade into a path.
 
 use std::collections::BTreeMap;
 
 use super::bands::{Band, Means};
 use super::chart::{GOOD, Scale, label, rect, svg};
 use super::html::{clipped, grid, section, text};
-use crate::text::shown::name_of;
+use crate::text::shown::{name_of, short_id};
 
 /// The room for names, left of and above the cells.
 const MARGIN: f64 = 100.0;
@@ -35,10 +36,13 @@ struct Stretch<'a> {
 
 /// Two maps: the means as they are, and with each transmitter's power taken out.
 pub(super) fn heat_maps(me: &str, bands: &[Band<'_>], means: &Means<'_>) -> String {
+    let antennas = means.antennas(me);
     let stretch = |title, colour, names| Stretch { title, colour, names, start: 0.0, cell: 0.0 };
     let axis = |present: &dyn Fn(&str) -> bool| {
-        let sensors = means.sensors(me).into_iter().map(|name| (name, name)).collect();
+        let sensors = means.sensors(me).into_iter().map(|name| (name, short_id(name))).collect();
         let mut all = vec![stretch("this node", "#1c2430", vec![(me, "this node")])];
+        let ours = antennas.iter().map(|(column, name)| (*column, name.as_str())).collect();
+        all.push(stretch("antennas", "#1c2430", ours));
         all.push(stretch("sensors", "#1c2430", sensors));
         for band in bands {
             let names = band.members.iter().map(|i| (i.id.as_str(), name_of(i))).collect();
@@ -58,7 +62,7 @@ pub(super) fn heat_maps(me: &str, bands: &[Band<'_>], means: &Means<'_>) -> Stri
             section(
                 "What each observer reported",
                 "Mean RSSI, with a row for each transmitter and a column for each observer. \
-                 Grey was not heard. Only this node's column is trusted.",
+                 Grey was not heard. Anyone but this node may have lied.",
                 &map.draw(&|from, at| means.get(from, at), (-100.0, -20.0), &WEAK_TO_STRONG, "dBm"),
             ),
             section(
@@ -173,7 +177,12 @@ impl Map<'_> {
         }
         body += &label(left - 6.0, top + 9.0, "end", &format!("{low} {unit}"));
         body += &label(left + SIDE / 2.0 + 6.0, top + 9.0, "", &format!("{high:+} {unit}"));
-        svg(MARGIN + SIDE, top + 12.0, &format!("Heat map in {unit}"), &body)
+        let picture = svg(MARGIN + SIDE, top + 12.0, &format!("Heat map in {unit}"), &body);
+        // A narrow screen shrinks a map that has room for larger letters, and scrolls any other.
+        let is_roomy = self.rows.iter().chain(&self.columns).all(|stretch| {
+            stretch.cell >= 16.0 && stretch.names.iter().all(|(_, name)| name.len() <= 10)
+        });
+        format!("<div class=\"{}\">{picture}</div>", if is_roomy { "roomy" } else { "dense" })
     }
 
     /// One path for each shade, in tenths of a unit, which takes 160,000 cells in under 2 MB.

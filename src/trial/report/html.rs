@@ -1,4 +1,4 @@
-//! The pieces that both pages are made of. Arguments are markup, unless they say otherwise.
+//! The pieces that the pages are made of. Arguments are markup, unless they say otherwise.
 
 use std::fmt::Display;
 
@@ -57,13 +57,38 @@ pub(super) fn card(title: &str, figure: impl Display, detail: impl Display) -> S
     format!("<div class=\"card\">{title}<b>{figure}</b>{detail}</div>")
 }
 
+/// A table whose rows a narrow screen shows as blocks, with each cell behind its column's title.
 pub(super) fn table(titles: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
     // The style sheet knows a column by the first word of its title.
     let class = |title: &str| title.split(' ').next().unwrap_or_default().to_lowercase();
     let head: String =
         titles.iter().map(|title| format!("<th class=\"{}\">{title}</th>", class(title))).collect();
-    let row = |cells: Vec<String>| format!("<tr><td>{}</td></tr>\n", cells.join("</td><td>"));
-    format!("<table><tr>{head}</tr>\n{}</table>", String::from_iter(rows.into_iter().map(row)))
+    let cell = |(cell, title): (&String, &&str)| format!("<td data-of=\"{title}\">{cell}</td>");
+    let row = |cells: Vec<String>| {
+        format!("<tr>{}</tr>\n", String::from_iter(cells.iter().zip(titles).map(cell)))
+    };
+    let rows = String::from_iter(rows.into_iter().map(row));
+    format!("<table class=\"rows\"><tr>{head}</tr>\n{rows}</table>")
+}
+
+/// Something that a reader must see before the figures. A `warning` stands out more.
+pub(super) fn notice(warning: bool, lead: &str, rest: &str) -> String {
+    let class = if warning { "notice warning" } else { "notice" };
+    format!("<p class=\"{class}\"><b>{lead}</b> {rest}</p>\n")
+}
+
+/// What was assumed or left out, or nothing if there are no `notes`. They are plain text.
+pub(super) fn notes(notes: &[String]) -> String {
+    let items: String = notes.iter().map(|note| format!("<li>{}</li>", text(note))).collect();
+    match notes.is_empty() {
+        true => String::new(),
+        false => section("Notes", "What was assumed or left out.", &format!("<ul>{items}</ul>")),
+    }
+}
+
+/// The facts under a page's title.
+pub(super) fn facts(facts: impl IntoIterator<Item = Option<String>>) -> String {
+    facts.into_iter().flatten().collect::<Vec<_>>().join(" · ")
 }
 
 pub(super) fn swatch(colour: &str) -> String {

@@ -10,6 +10,7 @@ mod html;
 mod round;
 mod signalprints;
 mod trial;
+mod words;
 
 pub use round::round;
 pub use trial::trial;

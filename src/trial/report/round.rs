@@ -4,8 +4,10 @@ use super::bands::{Band, Means, bands};
 use super::heat_map::heat_maps;
 use super::html::{self, card, count, grid, name, section, swatch, text};
 use super::signalprints::signalprints;
+use super::words;
 use crate::classify::{Identity, Observations, Rejection, Verdict};
 use crate::text::shown::{EVIDENCE, WHO, name_of, short_id};
+use crate::trial::origin::is_simulated;
 use crate::trial::{Nature, Truth};
 
 /// The most identities in a band that is shown unfolded.
@@ -19,7 +21,9 @@ const STRIP_DB: f64 = 8.0;
 pub fn round(verdict: &Verdict, matrix: Option<&Observations>, truth: Option<&Truth>) -> String {
     let bands = bands(verdict);
     let means = matrix.map(Means::of);
-    let mut body = cards(verdict, &bands);
+    let mut body = String::from_iter(is_simulated(verdict).then(words::simulated));
+    body += &words::footing(verdict);
+    body += &cards(verdict, &bands);
     match &means {
         _ if bands.is_empty() => {}
         Some(means) => {
@@ -33,12 +37,13 @@ pub fn round(verdict: &Verdict, matrix: Option<&Observations>, truth: Option<&Tr
         body += &section(
             "Verdicts",
             &format!(
-                "The last column is what this node heard of each probe in turn, within \
+                "Each small chart is what this node heard of each probe in turn, within \
                  {STRIP_DB} dB of the mean. A cross is a probe that it missed."
             ),
             &bands.iter().map(|band| rows.band(band)).collect::<String>(),
         );
     }
+    body += &words::glossary();
     let title = match &verdict.round {
         Some(round) => format!("Mason test: round {}", text(short_id(round))),
         None => "Mason test".into(),
@@ -50,7 +55,7 @@ pub fn round(verdict: &Verdict, matrix: Option<&Observations>, truth: Option<&Tr
         Some(format!("policy {}", verdict.policy)),
         Some(verdict.freshness.to_string()),
     ];
-    html::page(&title, &facts.into_iter().flatten().collect::<Vec<_>>().join(" · "), &body)
+    html::page(&title, &html::facts(facts), &body)
 }
 
 fn cards(verdict: &Verdict, bands: &[Band<'_>]) -> String {
@@ -61,7 +66,9 @@ fn cards(verdict: &Verdict, bands: &[Band<'_>]) -> String {
     let others = bands.iter().filter(|band| band.reason.is_some_and(|r| r != Rejection::Sybil));
     let others: Vec<_> = others.map(|b| format!("{} {}", b.members.len(), b.title)).collect();
     let mut cards = match verdict.reason {
-        Some(reason) => vec![card("No one is accepted", verdict.status, reason)],
+        Some(_) => {
+            vec![card("Accepted", 0, format!("of {}", count(all, "identity", "identities")))]
+        }
         None => vec![
             card("Accepted", accepted, format!("of {}", count(all, "identity", "identities"))),
             card("Sybils", sybils, format!("on {}", count(groups.count(), "radio", "radios"))),
@@ -98,11 +105,9 @@ impl Rows<'_> {
         titles.push("RSSI by probe");
         let row = |identity: &&Identity| {
             let mut cells = vec![name(name_of(identity))];
-            cells.extend(
-                columns
-                    .iter()
-                    .map(|(_, cell)| name(&cell(identity, self.verdict).unwrap_or_default())),
-            );
+            cells.extend(columns.iter().map(|(_, cell)| {
+                cell(identity, self.verdict).as_deref().map(name).unwrap_or_default()
+            }));
             cells.extend(self.truth.map(|_| self.truth_cell(identity)));
             cells.push(self.strip(identity, band.colour).unwrap_or_default());
             cells
@@ -114,7 +119,11 @@ impl Rows<'_> {
             swatch(band.colour),
             band.title,
             count(band.members.len(), "identity", "identities"),
-            meaning(band.reason),
+            if self.verdict.reason.is_some() {
+                "the round has no classification"
+            } else {
+                meaning(band.reason)
+            },
             if wrong > 0 {
                 format!(" · <span class=\"wrong\">{wrong} wrong</span>")
             } else {
@@ -130,7 +139,8 @@ impl Rows<'_> {
 
     fn is_wrong(&self, identity: &Identity) -> bool {
         let call = (self.nature(identity), identity.reason);
-        matches!(call, (Some(Nature::Sybil), None) | (Some(Nature::Honest), Some(_)))
+        self.verdict.reason.is_none()
+            && matches!(call, (Some(Nature::Sybil), None) | (Some(Nature::Honest), Some(_)))
     }
 
     fn truth_cell(&self, identity: &Identity) -> String {

@@ -21,11 +21,15 @@ pub(super) fn signalprints(verdict: &Verdict, bands: &[Band<'_>], means: &Means<
     let heard = |observer| verdict.identities.iter().filter_map(|i| point(i, observer)).count();
 
     let sensors = means.sensors(me).into_iter().map(|name| (name, name, "a sensor", true));
+    let antennas = means.antennas(me);
+    // The first is usually the one that the adapter reports as this node's own reading.
+    let antenna = antennas.last().map(|(column, name)| (*column, name.as_str(), "our own", true));
     let identities = bands.iter().flat_map(|band| {
         let believed = |i: &Identity| i.reason.is_none() && !verdict.contradicting.contains(&i.id);
         band.members.iter().map(move |i| (&*i.id, name_of(i), &*band.title, believed(i)))
     });
-    let mut observers: Vec<_> = sensors.chain(identities).filter(|o| heard(o.0) > 0).collect();
+    let mut observers: Vec<_> =
+        antenna.into_iter().chain(sensors).chain(identities).filter(|o| heard(o.0) > 0).collect();
     observers.sort_by_cached_key(|&(id, _, _, believed)| (!believed, Reverse(heard(id))));
     // A Sybil's own account, which is the one most likely to be made up, goes beside the others.
     if let Some(place) = observers.iter().skip(PANELS - 1).position(|o| !o.3) {

@@ -1,8 +1,10 @@
 //! The page for a whole trial.
 
 use super::chart::{Bar, GOOD, Plot, SERIES, Scale, bars, label, rect};
-use super::html::{self, card, count, grid, legend, name, section, table, text};
+use super::html::{self, card, count, grid, legend, name, section, table};
+use super::words;
 use crate::trial::evaluation::Group;
+use crate::trial::origin::BARE;
 use crate::trial::sweep::Curve;
 use crate::trial::tally::Tally;
 use crate::trial::{Calibration, Evaluation, Nature, Rate};
@@ -12,17 +14,20 @@ const PHASES: [&str; 3] = [SERIES[2], GOOD, SERIES[1]];
 /// The page.
 pub fn trial(evaluation: &Evaluation) -> String {
     let Evaluation { overall, notes, .. } = evaluation;
-    let mut body = cards(evaluation);
-    if !notes.is_empty() {
-        let items: String = notes.iter().map(|note| format!("<li>{}</li>", text(note))).collect();
-        body += &section("Notes", "What was assumed or left out.", &format!("<ul>{items}</ul>"));
+    let mut body = String::from_iter((evaluation.simulated > 0).then(words::simulated));
+    if let Some(bare) = evaluation.by_basis.iter().find(|group| group.name == BARE) {
+        let (some, all) = (bare.classified, overall.classified);
+        body += &words::first_contact(&format!("{some} of {all} classified verdicts went"));
     }
+    body += &cards(evaluation);
+    body += &html::notes(notes);
     let tally = &overall.scores.confusion;
     body += &grid("row", [confusion(tally), causes(tally)]);
     body += &grid("row", evaluation.roc.iter().map(roc));
     body += &timing(evaluation);
     body.extend(evaluation.breakdowns().map(|(title, groups)| breakdown(title, groups)));
     body.extend(evaluation.calibration.as_ref().map(calibration));
+    body += &words::glossary();
     let subtitle = format!(
         "{} · {} · policy {}. Intervals are 95%, and take each round as one sample.",
         count(overall.rounds, "round", "rounds"),
@@ -88,7 +93,7 @@ fn causes(tally: &Tally) -> String {
     section(
         "False positives by cause",
         "Why honest identities were rejected. Collapsed means taken for another's Sybil.",
-        &bars("False positives", &tally.false_positives().map(bar).collect::<Vec<_>>()),
+        &bars(&tally.false_positives().map(bar).collect::<Vec<_>>()),
     )
 }
 
@@ -105,7 +110,7 @@ fn roc(curve: &Curve) -> String {
     let plot = Plot {
         x: Scale::new(0.0, places.iter().map(|at| at.0).fold(5.0, f64::max)),
         y: Scale::new(places.iter().map(|at| at.1).fold(95.0, f64::min), 100.0),
-        width: 540.0,
+        width: 380.0,
     };
     let mut marks = plot.line(&places, &format!("stroke=\"{}\" stroke-width=\"2\"", SERIES[2]));
     let mut points: Vec<_> = points.collect();
@@ -128,7 +133,7 @@ fn roc(curve: &Curve) -> String {
     section(
         &title,
         "Every matrix classified again at each value. The large dot is the value in force.",
-        &plot.draw("Honest identities rejected (%)", "Sybils rejected (%)", &marks),
+        &grid("plot", [plot.draw("Honest identities rejected (%)", "Sybils rejected (%)", &marks)]),
     )
 }
 
@@ -143,7 +148,7 @@ fn timing(evaluation: &Evaluation) -> String {
             figure: seconds(phases.total.median),
         })
     };
-    let chart = bars("Time", &evaluation.by_sybils.iter().filter_map(bar).collect::<Vec<_>>());
+    let chart = bars(&evaluation.by_sybils.iter().filter_map(bar).collect::<Vec<_>>());
     let key = legend(PHASES.into_iter().zip(phases.rows().map(|(phase, _)| phase)));
     let rows = phases.rows().map(|(phase, spread)| {
         vec![phase.into(), seconds(spread.median), seconds(spread.p95), seconds(spread.max)]
