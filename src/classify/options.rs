@@ -34,15 +34,15 @@ pub enum Policy {
 pub struct Thresholds {
     /// Probes that an observer must hear for its mean to count.
     pub min_probes: u32,
-    /// `vote`: the standard deviations within which an observer agrees with us on the difference
-    /// between two identities. It takes half as many again to tell them apart.
+    /// `vote`: about how many standard deviations an observer's difference between two identities
+    /// may lie from ours while they are still one radio.
     pub sigmas: f64,
     /// `vote`: the signalprint distance, in dB, within which a crowd of identities is one radio in
     /// a room that fades. It plays no part in a quiet one.
     pub crowd_db: f64,
     /// `vote`: the least noise, in dB, that any link is taken to have.
     pub noise_floor_db: f64,
-    /// `vote`: how many times the spread of the round's typical link a steady link may have.
+    /// `vote`: how many times the spread of the round's rough links a steady link may have.
     pub motion_ratio: f64,
     /// `vote`: the spread, in dB, above which no link is steady, however noisy the round.
     pub motion_max_db: f64,

@@ -6,7 +6,6 @@ use rand::Rng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand_distr::StandardNormal;
 
-use super::scene::SceneError;
 use crate::classify::{Dbm, Observations};
 
 /// The side of the square room in the built-in model.
@@ -23,6 +22,13 @@ const GOOD_LINK: f32 = 0.7;
 /// A draw from a normal distribution around zero.
 pub(super) fn normal(deviation: f32, rng: &mut impl Rng) -> f32 {
     deviation * rng.sample::<f32, _>(StandardNormal)
+}
+
+/// A trace has too few radios in range of any one of them.
+#[derive(Debug)]
+pub(super) struct SmallTrace {
+    pub needed: usize,
+    pub most: usize,
 }
 
 /// The propagation between some places and some radios.
@@ -67,7 +73,7 @@ impl Channel {
         radios: usize,
         spare_places: usize,
         rng: &mut impl Rng,
-    ) -> Result<Self, SceneError> {
+    ) -> Result<Self, SmallTrace> {
         let names = trace.observers();
         let nodes: Vec<usize> =
             (0..names.len()).filter(|&n| trace.probes(&names[n]).len() > 0).collect();
@@ -90,7 +96,7 @@ impl Channel {
         circles.retain(|(circle, _)| circle.len() >= needed);
         let best = circles.iter().map(|&(_, linked)| linked).max();
         circles.retain(|&(_, linked)| Some(linked) == best);
-        let (circle, _) = circles.choose(rng).ok_or(SceneError::SmallTrace { needed, most })?;
+        let (circle, _) = circles.choose(rng).ok_or(SmallTrace { needed, most })?;
 
         let places = circle.iter().take(radios + spare_places).map(|&from| {
             let packets = trace.probes(&names[from]);

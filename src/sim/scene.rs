@@ -8,7 +8,7 @@ use rand::Rng;
 use rand::seq::IndexedRandom;
 
 use super::attack::{Attack, Liars};
-use super::channel::Channel;
+use super::channel::{Channel, SmallTrace};
 use crate::classify::{Dbm, Observations};
 
 /// Well above a round's limit, so that a round can be made to abort, yet quick to refuse.
@@ -80,6 +80,12 @@ pub enum SceneError {
          (a radio must both send and observe)"
     )]
     SmallTrace { needed: usize, most: usize },
+}
+
+impl From<SmallTrace> for SceneError {
+    fn from(SmallTrace { needed, most }: SmallTrace) -> Self {
+        Self::SmallTrace { needed, most }
+    }
 }
 
 /// Radios on a channel, and the identities that they claim. Identity 0, on radio 0, is the honest

@@ -5,11 +5,11 @@
 //! absent jurors can cause rejections but no acceptance.
 
 use super::case::Case;
-use super::jury::Panel;
+use super::panel::Panel;
 use super::search;
-use crate::classify::Options;
 use crate::classify::memory::{Bench, MAX_NAME, SEATS};
 use crate::classify::outcome::QUORUM;
+use crate::classify::{Options, Rejection};
 
 /// Rounds for which a challenge stands unless it is raised again. Two of our own end it.
 const CHALLENGE_ROUNDS: u8 = 200;
@@ -44,7 +44,7 @@ impl Bench {
         }
         let remnant = Panel::new(case, present, 0);
         (self.liars, self.peak, self.short) = (0, 0, false);
-        self.fill(case, &remnant.jurors, remnant.liars);
+        self.fill(case, &remnant);
         Some(search::grow(case, &remnant))
     }
 
@@ -72,15 +72,31 @@ impl Bench {
         }
     }
 
-    /// Seats the identities of an undisputed verdict, if they are a better jury than this one.
+    /// Those who may object to the jury though they are too few to be one: its challengers, and
+    /// strangers. One that has sat through a round with it and said nothing has lost its chance.
+    pub(super) fn objectors(&self, case: &Case, panel: &Panel) -> Vec<usize> {
+        let (seated, challengers) = (case.find(&self.jurors), case.find(&self.challengers));
+        let is_new = |n: usize| case.nodes[n].secret && !seated.contains(&n);
+        let objectors = (0..case.len()).filter(|&n| is_new(n) || challengers.contains(&n));
+        // Our antennas find one or two of them in too few places to outrank it.
+        let is_open =
+            case.places(panel.jurors.iter().copied().filter(|n| seated.contains(n))) < PLACES;
+        objectors.filter(|&n| is_open && case.has_voice(n)).collect()
+    }
+
+    /// Seats the identities that an undisputed verdict accepts, those in `first` first, if they are a
+    /// better jury than this one.
     pub(super) fn offer(
         &mut self,
         case: &Case,
-        accepted: &[usize],
-        liars: usize,
+        reasons: &[Option<Rejection>],
+        first: &[usize],
         options: &Options,
     ) {
-        let accepted = &accepted[..accepted.len().min(SEATS)];
+        let may_sit = |&n: &usize| reasons[n].is_none() && case.has_voice(n);
+        let mut accepted: Vec<usize> = (0..case.len()).filter(may_sit).collect();
+        accepted.sort_by_key(|n| !first.contains(n));
+        accepted.truncate(SEATS);
         let seated = case.find(&self.jurors);
         let newcomers = accepted.iter().filter(|n| !seated.contains(n)).count();
         let is_renewal = !options.neighbours_missing
@@ -89,14 +105,17 @@ impl Bench {
         let is_growth =
             accepted.len() >= self.jurors.len() + usize::from(options.neighbours_missing);
         if accepted.len() >= QUORUM && (is_growth || is_renewal) {
-            self.fill(case, accepted, liars);
+            if is_renewal && options.led {
+                self.liars = 0;
+            }
+            self.fill(case, &Panel::new(case, accepted, 0));
             (self.challengers, self.challenge_rounds) = (Vec::new(), 0);
         }
     }
 
-    fn fill(&mut self, case: &Case, jurors: &[usize], liars: usize) {
-        self.jurors = names(case, jurors);
-        self.liars = self.liars.max(liars.min(SEATS) as u8);
+    fn fill(&mut self, case: &Case, panel: &Panel) {
+        self.jurors = names(case, &panel.jurors);
+        self.liars = self.liars.max(panel.liars.min(SEATS) as u8);
         self.peak = self.peak.max(self.jurors.len() as u8);
     }
 

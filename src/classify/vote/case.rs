@@ -3,7 +3,9 @@
 use super::noise;
 use super::testimony::{Testimony, Tolerance};
 use crate::classify::links::{Link, Links};
-use crate::classify::{Memory, Options, Thresholds};
+use crate::classify::memory::SEATS;
+use crate::classify::outcome::QUORUM;
+use crate::classify::{Memory, Options, Rejection, RssiFault, Thresholds};
 
 /// The evidence of a round, and what we knew of each node before it.
 pub(super) struct Case<'a> {
@@ -14,7 +16,7 @@ pub(super) struct Case<'a> {
     pub testimonies: Vec<Testimony>,
     /// That of our antennas.
     pub antennas: Vec<Testimony>,
-    /// Our own, with all of its noise.
+    /// Our own.
     pub ours: Testimony,
     /// The pinned nodes that gave a report.
     pub pins: Vec<usize>,
@@ -61,7 +63,7 @@ impl<'a> Case<'a> {
             tolerance: Tolerance::new(thresholds),
             testimonies: links.nodes.iter().map(|node| testimony(&node.report)).collect(),
             antennas: antennas.iter().map(testimony).collect(),
-            ours: Testimony::ours(links, f32::INFINITY, thresholds),
+            ours: Testimony::ours(links, thresholds),
             pins: (0..nodes.len())
                 .filter(|&n| nodes[n].pinned && links.nodes[n].observes())
                 .collect(),
@@ -77,6 +79,11 @@ impl<'a> Case<'a> {
         self.links.nodes[node].sensor
     }
 
+    /// The sensors that sit on every jury.
+    pub(super) fn sensors(&self) -> impl Iterator<Item = usize> {
+        (0..self.len()).filter(|&n| self.is_sensor(n) && self.has_voice(n)).take(SEATS)
+    }
+
     /// Whether a node may sit on a jury, if it is shown to be a radio of its own.
     pub(super) fn has_voice(&self, node: usize) -> bool {
         let known = self.nodes[node];
@@ -88,6 +95,27 @@ impl<'a> Case<'a> {
         let is_named = |&n: &usize| names.iter().any(|name| name == self.links.nodes[n].name);
         let reports = |&n: &usize| self.links.nodes[n].observes() && !self.nodes[n].suspect;
         (0..self.len()).filter(reports).filter(is_named).collect()
+    }
+
+    /// The fault that our adapter shows on half of the identities that aren't to blame themselves.
+    pub(super) fn own_fault(&self, reasons: &[Option<Rejection>]) -> Option<RssiFault> {
+        let is_blameless = |&n: &usize| {
+            let reason = reasons.get(n).copied().flatten();
+            self.nodes[n].heard && !matches!(reason, Some(Rejection::Sybil | Rejection::Moving))
+        };
+        let nodes: Vec<usize> = (0..self.len()).filter(is_blameless).collect();
+        let is_common = |has: &dyn Fn(usize) -> bool| {
+            nodes.iter().filter(|&&n| has(n)).count() >= QUORUM.max(nodes.len().div_ceil(2))
+        };
+        let (all, limit_db) = (&self.links.nodes, self.thresholds.motion_max_db as f32);
+        let jumps_for_us = |n: usize| {
+            let heard =
+                all.iter().filter_map(|node| node.report.get(n)).filter(|link| link.heard());
+            let calm = heard.clone().filter(|link| link.is_steady(limit_db / 2.0));
+            !all[n].ours.is_steady(limit_db) && 2 * calm.count() > heard.count()
+        };
+        let saturated = is_common(&|n| self.nodes[n].clipped).then_some(RssiFault::Saturated);
+        saturated.or_else(|| is_common(&jumps_for_us).then_some(RssiFault::Erratic))
     }
 
     /// Whether our antennas put two nodes in different places.

@@ -10,23 +10,27 @@ mod case;
 mod crowd;
 mod dissent;
 mod doubts;
+mod hearing;
 mod jury;
 mod noise;
+mod panel;
 mod proof;
 mod rivals;
 mod ruling;
 mod search;
+mod seed;
 mod testimony;
 
 use self::case::Case;
-use self::jury::{Jury, Panel};
+use self::jury::Jury;
+use self::panel::Panel;
 use self::ruling::Ruling;
 use super::links::{Link, Links};
 use super::memory::Bench;
 use super::outcome::{Outcome, QUORUM};
 use super::{Basis, Ground, Memory, Options, Reason, Rejection, RssiFault};
 
-/// Rival juries that are heard. With more, every identity is contested.
+/// Rival juries that there is time to hear. With more, every identity is contested.
 const MAX_RIVALS: usize = 32;
 
 /// The outcome of a round or why it has none, and what is wrong with our own readings.
@@ -37,54 +41,57 @@ pub(super) fn decide(
     memory: &mut Memory,
 ) -> (Result<Outcome, Reason>, Option<RssiFault>) {
     let mut case = Case::new(links, antennas, options, memory);
-    let seated_pins = memory.jury().iter().filter(|name| options.trust.contains(*name)).count();
+    let moved = std::mem::take(&mut memory.moved);
+    let bench = &mut memory.bench;
+    let remembered = bench.convene(&case, options, moved);
+    if let Some(panel) = &remembered {
+        let seated = case.find(&bench.jurors);
+        expose(&mut case, panel, |n| !seated.contains(&n));
+    }
+    // Pins that were here before count too, or silencing them would hand the round to strangers.
+    let seated_pins = bench.jurors.iter().filter(|name| options.trust.contains(*name)).count();
     let outcome = match case.pins.len().max(seated_pins) >= QUORUM {
-        true => by_pins(&case, options, &mut memory.bench),
-        false => by_jury(&mut case, options, memory),
+        true => by_pins(&case, options, bench),
+        false => by_jury(&mut case, remembered, options, bench),
     };
-    memory.moved = false;
     let suspects = links.nodes.iter().zip(&case.nodes).filter(|(_, known)| known.suspect);
     memory.note_suspects(suspects.map(|(node, _)| node.name));
 
-    let fault = own_fault(&case, outcome.as_ref().ok());
-    let accepts_none = outcome.as_ref().map_or_else(
-        |&reason| reason == Reason::TooFewNeighbours,
-        |outcome| outcome.reasons.iter().all(Option::is_some),
-    );
-    (if fault.is_some() && accepts_none { Err(Reason::RssiUnreliable) } else { outcome }, fault)
+    let (reasons, is_empty_handed) = match &outcome {
+        Ok(outcome) => (&outcome.reasons[..], outcome.reasons.iter().all(Option::is_some)),
+        Err(reason) => (&[][..], *reason == Reason::TooFewNeighbours),
+    };
+    let fault = case.own_fault(reasons);
+    (if fault.is_some() && is_empty_handed { Err(Reason::RssiUnreliable) } else { outcome }, fault)
 }
 
 /// Enough pins are a jury in which no one lies, and which no rival can question.
 fn by_pins(case: &Case, options: &Options, bench: &mut Bench) -> Result<Outcome, Reason> {
     if case.pins.is_empty() {
-        // They may have left for good, and then the next round goes by a jury.
-        bench.convene(case, options, false);
         return Err(Reason::NeighboursMissing);
     }
     let outcome = by_trusted(case);
-    let mut accepted = jurors_among(case, &outcome.reasons, &case.pins);
-    accepted.retain(|&n| case.nodes[n].pinned);
-    bench.convene(case, options, false);
-    bench.offer(case, &accepted, 0, options);
+    bench.offer(case, &outcome.reasons, &case.pins, options);
     Ok(outcome)
 }
 
 /// What pins and antennas support with no one else's word.
 fn by_trusted(case: &Case) -> Outcome {
-    let jury = Jury::new(case, Panel { jurors: case.pins.clone(), liars: 0 });
+    let jury = Jury::new(case, Panel { jurors: case.pins.clone(), ..Panel::default() });
     let ruling = Ruling::of(&jury, &vec![true; case.len()]);
     let strangers = (0..case.len()).filter(|&n| !case.nodes[n].pinned && !case.is_sensor(n));
     outcome(&jury, ruling.settle(&jury), ruling, None, strangers.count())
 }
 
-fn by_jury(case: &mut Case, options: &Options, memory: &mut Memory) -> Result<Outcome, Reason> {
-    let bench = &mut memory.bench;
-    let remembered = bench.convene(case, options, memory.moved);
-    if let Some(panel) = &remembered {
-        expose(case, panel);
-    }
+/// What the `remembered` panel accepts or, if there is none, the smallest that the search finds.
+fn by_jury(
+    case: &mut Case,
+    remembered: Option<Panel>,
+    options: &Options,
+    bench: &mut Bench,
+) -> Result<Outcome, Reason> {
     let mut panels = match remembered.is_some() || !options.neighbours_missing {
-        true => rivals::standing(case, search::search(case)),
+        true => rivals::standing(case, search::search(case, &case.find(&bench.jurors))),
         false => Vec::new(),
     };
     let (ground, main) = match remembered {
@@ -94,13 +101,12 @@ fn by_jury(case: &mut Case, options: &Options, memory: &mut Memory) -> Result<Ou
         }
         None => (Ground::FirstContact, (!panels.is_empty()).then(|| panels.remove(0))),
     };
-    let heard = main.and_then(|main| hear(case, main, &panels, ground, options, bench));
-    match heard {
+    match main.and_then(|main| hear(Jury::new(case, main), &panels, ground, options, bench)) {
         Some((outcome, undisputed)) => {
-            undisputed
-                .iter()
-                .filter(|_| ground == Ground::FirstContact)
-                .for_each(|panel| expose(case, panel));
+            // Each jury that gets to expose anyone is another guess for an attacker, so only one does.
+            if let (Some(panel), Ground::FirstContact) = (undisputed, ground) {
+                expose(case, &panel, |n| outcome.reasons[n].is_some());
+            }
             Ok(outcome)
         }
         None if !case.pins.is_empty() || !case.antennas.is_empty() => Ok(by_trusted(case)),
@@ -111,60 +117,55 @@ fn by_jury(case: &mut Case, options: &Options, memory: &mut Memory) -> Result<Ou
     }
 }
 
-/// Takes away the voice of the identities that a panel shows to be an attacker's.
-fn expose(case: &mut Case, panel: &Panel) {
-    for node in proof::exposed(&Jury::new(case, panel.clone())) {
+/// Takes away the voice of those `among` the identities that a panel shows to be an attacker's.
+fn expose(case: &mut Case, panel: &Panel, among: impl Fn(usize) -> bool) {
+    for node in proof::exposed(&Jury::new(case, panel.clone()), among) {
         case.nodes[node].suspect = true;
     }
 }
 
-/// What the `main` panel and all of its rivals accept, and that panel if it went undisputed. `None`
-/// if the only honest neighbours may have been outvoted.
+/// What a jury and all of its rivals accept, and its panel if that went undisputed. `None` if it is
+/// mostly Sybils by its own word, or has outvoted the only honest neighbours.
 fn hear(
-    case: &Case,
-    main: Panel,
+    jury: Jury,
     rivals: &[Panel],
     ground: Ground,
     options: &Options,
     bench: &mut Bench,
 ) -> Option<(Outcome, Option<Panel>)> {
-    let jury = Jury::new(case, main);
-    let mut ruling = Ruling::of(&jury, &vec![true; case.len()]);
-    let seated = case.find(&bench.jurors);
+    let case = jury.case;
     let passing = |reasons: &[Option<Rejection>], nodes: &[usize]| {
         nodes.iter().filter(|&&n| reasons[n].is_none() || case.is_sensor(n)).count()
     };
-    let candidates = ruling.candidates();
-    let mut reasons = ruling.settle(&jury);
-    let unopposed = passing(&reasons, &seated);
-    let alone = ruling.clone();
+    let own = Ruling::of(&jury, &vec![true; case.len()]);
+    let (seated, unopposed) = (case.find(&bench.jurors), own.settle(&jury));
+    if passing(&unopposed, &jury.panel.jurors) + 1 < QUORUM {
+        return None;
+    }
+    let mut ruling = own.clone();
     for rival in rivals.iter().take(MAX_RIVALS) {
-        let theirs = Ruling::of(&Jury::new(case, rival.clone()), &candidates);
+        let theirs = Ruling::of(&Jury::new(case, rival.clone()), &own.candidates());
         ruling.heed(&theirs);
-        let mut both = alone.clone();
-        both.heed(&theirs);
-        let left = passing(&both.settle(&jury), &seated);
-        if 2 * left < unopposed && unopposed > left + jury.panel.liars {
-            bench.challenge(case, &rival.jurors);
+        let newcomers: Vec<usize> =
+            rival.jurors.iter().copied().filter(|n| !seated.contains(n)).collect();
+        if ground == Ground::Memory && newcomers.len() >= QUORUM {
+            let before = passing(&unopposed, &seated);
+            let after = passing(&theirs.settle(&jury), &seated);
+            if 2 * after < before && before > after + jury.panel.liars {
+                bench.challenge(case, &newcomers);
+            }
         }
     }
-    if !rivals.is_empty() {
-        reasons = ruling.settle(&jury);
-    }
+    let mut reasons = ruling.settle(&jury);
     if rivals.len() > MAX_RIVALS {
         reasons.iter_mut().for_each(|reason| *reason = reason.or(Some(Rejection::Contested)));
     }
 
     let accepted: Vec<usize> = (0..case.len()).filter(|&n| reasons[n].is_none()).collect();
-    let challengers = case.find(&bench.challengers);
-    // One that has sat through a round with this jury and said nothing has lost its chance.
-    let may_object = |&n: &usize| {
-        case.has_voice(n)
-            && (ground != Ground::Memory
-                || (case.nodes[n].secret && !seated.contains(&n) || challengers.contains(&n))
-                    && !bench.outranks(case, &jury.panel, &[n]))
+    let witnesses = match ground {
+        Ground::Memory => bench.objectors(case, &jury.panel),
+        _ => (0..case.len()).filter(|&n| case.has_voice(n)).collect(),
     };
-    let witnesses: Vec<usize> = (0..case.len()).filter(may_object).collect();
     if let Some(objectors) = rivals::outvoted(&jury, &accepted, &witnesses) {
         if ground == Ground::Memory {
             bench.challenge(case, &objectors);
@@ -172,24 +173,17 @@ fn hear(
         return None;
     }
 
+    // Attackers that get honest nodes contested must not win their seats.
     let is_upheld = |panel: &Panel| 3 * passing(&reasons, &panel.jurors) >= 2 * panel.jurors.len();
     let is_undisputed = rivals.iter().chain([&jury.panel]).all(is_upheld);
     if is_undisputed {
-        let jurors = jurors_among(case, &reasons, &jury.panel.jurors);
-        bench.offer(case, &jurors, jury.panel.liars, options);
+        bench.offer(case, &reasons, &jury.panel.jurors, options);
     }
-    let liars = rivals.iter().map(|rival| rival.liars).fold(jury.panel.liars, usize::min);
-    let withstands = if ground == Ground::Memory { jury.panel.liars } else { liars };
+    // On first contact any of them may be the honest one.
+    let others = rivals.iter().filter(|_| ground != Ground::Memory).map(|rival| rival.liars);
+    let withstands = others.fold(jury.panel.liars, usize::min);
     let outcome = outcome(&jury, reasons, ruling, Some(ground), withstands);
     Some((outcome, is_undisputed.then_some(jury.panel)))
-}
-
-/// The accepted identities that could sit on a jury, with those in `first` first.
-fn jurors_among(case: &Case, reasons: &[Option<Rejection>], first: &[usize]) -> Vec<usize> {
-    let mut jurors: Vec<usize> =
-        (0..case.len()).filter(|&n| reasons[n].is_none() && case.has_voice(n)).collect();
-    jurors.sort_by_key(|n| !first.contains(n));
-    jurors
 }
 
 fn outcome(
@@ -213,24 +207,4 @@ fn outcome(
             antennas: 1 + case.antennas.len() as u32,
         },
     }
-}
-
-/// The fault that our adapter shows on a third of the identities that aren't to blame themselves.
-fn own_fault(case: &Case, outcome: Option<&Outcome>) -> Option<RssiFault> {
-    let is_blameless = |&n: &usize| {
-        let reason = outcome.and_then(|outcome| outcome.reasons[n]);
-        case.nodes[n].heard && !matches!(reason, Some(Rejection::Sybil | Rejection::Moving))
-    };
-    let nodes: Vec<usize> = (0..case.len()).filter(is_blameless).collect();
-    let is_common = |has: &dyn Fn(usize) -> bool| {
-        nodes.iter().filter(|&&n| has(n)).count() >= QUORUM.max(nodes.len().div_ceil(2))
-    };
-    let (all, limit_db) = (&case.links.nodes, case.thresholds.motion_max_db as f32);
-    let jumps_for_us = |n: usize| {
-        let heard = all.iter().filter_map(|node| node.report.get(n)).filter(|link| link.heard());
-        let steady = heard.clone().filter(|link| link.is_steady(limit_db / 2.0)).count();
-        !all[n].ours.is_steady(limit_db) && 2 * steady > heard.count()
-    };
-    let saturated = is_common(&|n| case.nodes[n].clipped).then_some(RssiFault::Saturated);
-    saturated.or_else(|| is_common(&jumps_for_us).then_some(RssiFault::Erratic))
 }

@@ -5,6 +5,8 @@
 //! is secret, only the truth, an attacker's knowledge of its own radios, or luck can do that. So an
 //! identity that a jury matches at its first try is an attacker's, but for one chance in seven or so.
 
+use std::collections::BTreeSet;
+
 use super::jury::Jury;
 
 /// Matches, times the jurors behind each, that honest strangers don't come to by chance.
@@ -13,6 +15,10 @@ const TELLING: u32 = 6;
 const BEYOND_LUCK: usize = 3;
 /// Jurors whose word on a difference is a claim, and not a coincidence.
 const CLAIMANTS: u32 = 3;
+/// Identities that a jury is tested for babbling on.
+const SAMPLE: usize = 8;
+/// Levels this many dB apart are plainly different.
+const STEP_DB: f32 = 2.5;
 
 /// How a jury's claim that an identity has siblings squares with what we measured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,7 +35,10 @@ pub(super) fn claim(jury: &Jury, node: usize) -> Claim {
     let heard: Vec<bool> = jury.case.nodes.iter().map(|known| known.heard).collect();
     let mut offers = Vec::new();
     jury.poll_each(node, &heard, |_, poll| {
-        offers.extend(poll.is_chorus().then_some((poll.among_them.0, poll.is_ours)));
+        offers.extend(
+            (poll.among_them.agree > poll.among_them.differ)
+                .then_some((poll.among_them.agree, poll.is_ours)),
+        );
     });
     // A few jurors often agree by chance, which must not spoil what many agree on.
     let most = offers.iter().map(|&(jurors, _)| jurors).max().unwrap_or(0);
@@ -46,12 +55,38 @@ pub(super) fn claim(jury: &Jury, node: usize) -> Claim {
 }
 
 /// The identities with secret values that `jury` shows to be an attacker's.
-pub(super) fn exposed(jury: &Jury) -> Vec<usize> {
+pub(super) fn exposed(jury: &Jury, among: impl Fn(usize) -> bool) -> Vec<usize> {
     let is_exposed = |&n: &usize| {
         let known = jury.case.nodes[n];
-        known.secret && known.heard && !known.pinned && claim(jury, n) == Claim::Right
+        among(n) && known.secret && known.heard && !known.pinned && claim(jury, n) == Claim::Right
     };
     (0..jury.case.len()).filter(is_exposed).collect()
+}
+
+/// Whether a jury speaks with one voice about identities that are plainly different radios.
+///
+/// Distinct radios agree on a difference only if it is one of power, and then we heard it too. Our
+/// adapter may flatten or stretch it, but won't turn it round. This needs no secret.
+pub(super) fn babbles(jury: &Jury, about: &[usize]) -> bool {
+    let nodes = &jury.case.links.nodes;
+    let mut wanted = vec![false; nodes.len()];
+    about.iter().for_each(|&n| wanted[n] = jury.is_sound(n));
+    about.iter().filter(|&&n| wanted[n]).take(SAMPLE).any(|&a| {
+        let (mut excesses, mut absurd) = (BTreeSet::from([0]), BTreeSet::new());
+        jury.poll_each(a, &wanted, |b, poll| {
+            if 2 * poll.among_them.agree >= CLAIMANTS + poll.heard && !poll.is_ours {
+                let ours = nodes[b].ours.mean - nodes[a].ours.mean;
+                let stretched = 1.5 * (ours + poll.excess_db);
+                let step = (poll.excess_db / STEP_DB).round() as i32;
+                excesses.insert(step);
+                let is_absurd =
+                    ours < stretched.min(0.0) - STEP_DB || ours > stretched.max(0.0) + STEP_DB;
+                absurd.extend(is_absurd.then_some(step));
+            }
+        });
+        // Counting levels and not identities keeps a radio's Sybils from multiplying one coincidence.
+        excesses.len() >= 5 && absurd.len() >= 3
+    })
 }
 
 /// Whether `accuser` proves `accused` to be packed with an attacker's identities, and `accused`
@@ -72,6 +107,7 @@ pub(super) fn convicts(accuser: &Jury, claims: &mut [Option<Claim>], accused: &J
     if charge < 2 {
         return false;
     }
-    let answer: isize = accuser.panel.jurors.iter().map(|&n| score(claim(accused, n), true)).sum();
+    let answer: isize =
+        accuser.panel.jurors.iter().take(2 * SAMPLE).map(|&n| score(claim(accused, n), true)).sum();
     answer <= 0 && charge - answer >= (accused.panel.jurors.len() / 3 + BEYOND_LUCK) as isize
 }

@@ -5,7 +5,8 @@
 //! not get in.
 
 use super::case::Case;
-use super::jury::{Jury, Panel};
+use super::jury::Jury;
+use super::panel::Panel;
 use super::proof;
 
 /// Juries that get to accuse the others. Leaving one standing is always safe, so a few will do.
@@ -24,9 +25,10 @@ pub(super) fn standing(case: &Case, panels: Vec<Panel>) -> Vec<Panel> {
         let accuser = Jury::new(case, panels[turn].clone());
         let mut claims = vec![None; case.len()];
         panels.retain(|panel| {
+            let accused = Jury::new(case, panel.clone());
             *panel == accuser.panel
-                || !has_secrets(panel)
-                || !proof::convicts(&accuser, &mut claims, &Jury::new(case, panel.clone()))
+                || !(proof::babbles(&accused, &accuser.panel.jurors)
+                    || has_secrets(panel) && proof::convicts(&accuser, &mut claims, &accused))
         });
         turn = 1 + panels.iter().position(|panel| *panel == accuser.panel).unwrap_or(turn);
     }
@@ -40,7 +42,7 @@ pub(super) fn standing(case: &Case, panels: Vec<Panel>) -> Vec<Panel> {
 pub(super) fn outvoted(jury: &Jury, accepted: &[usize], witnesses: &[usize]) -> Option<Vec<usize>> {
     let case = jury.case;
     let agrees = |witness: usize, a: usize, b: usize| {
-        let (word, ours) = (&case.testimonies[witness], &jury.ours);
+        let (word, ours) = (&case.testimonies[witness], &case.ours);
         let variance = word.of(a).1 + word.of(b).1 + ours.of(a).1 + ours.of(b).1;
         (word.of(a).0 - word.of(b).0).powi(2)
             <= jury.tolerance.agree * variance.min(jury.tolerance.vaguest)

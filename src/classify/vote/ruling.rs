@@ -42,7 +42,7 @@ impl Ruling {
                 Finding::Same => {
                     let leader = leaders[b].map(|(_, leader)| leader);
                     joins = joins.or(leader.filter(|&leader| doubts[leader][a].is_some()));
-                    leaders[b] = leaders[b].max(Some((poll.with_us.0, a)));
+                    leaders[b] = leaders[b].max(Some((poll.with_us.agree, a)));
                 }
                 Finding::Apart if !is_one_voice || jury.is_beyond_doubt(a, b, poll) => {}
                 _ => {

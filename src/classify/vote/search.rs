@@ -9,37 +9,47 @@ use std::collections::BTreeSet;
 
 use super::case::Case;
 use super::doubts;
-use super::jury::{Finding, Jury, Panel};
-use super::testimony::LANES;
+use super::jury::{Finding, Jury};
+use super::panel::Panel;
+use super::seed::Seed;
 use crate::classify::memory::SEATS;
 
-/// Seats that are filled on one observer's word, and by the jury that it picks.
-const FIRST_SEATS: [usize; 2] = [11, 16];
+/// Seats that are filled while an observer is still supposed honest, and in how many steps.
+const FIRST_SEATS: usize = 16;
+const FIRST_STEPS: usize = 2;
 /// A group of Sybils is a radio, but a hostile one. It gets a seat only on a jury smaller than this.
 const SHORT_JURY: usize = 4;
 /// Juries settle in two or three steps, unless they go round in a circle.
 const MAX_STEPS: usize = 6;
-/// Observers that are always tried, and how many are for each identity that one radio may have.
-/// Those hold six honest ones on average, at the worst.
-const MIN_TRIES: usize = 48;
-const TRIES_PER_CROWD: usize = 3;
-/// Offsets are counted in bins of a decibel, with zero in the middle. None reaches 128 dB.
-const BINS: usize = 260;
+/// Observers that are always tried.
+const MIN_TRIES: usize = 28;
+/// Remembered jurors that are tried, as a spot check on the remembered jury.
+const SEATED_TRIES: usize = 4;
 
 /// The panels that the observers lead to, each once, the smallest first.
-pub(super) fn search(case: &Case) -> Vec<Panel> {
-    let (mut visited, mut found) = (BTreeSet::new(), Vec::new());
-    for (tried, observer) in (0..case.len()).filter(|&n| case.has_voice(n)).enumerate() {
-        let crowds = Crowds::seen_by(case, observer);
-        // If it is honest and sees no large crowd, there are many radios, two thirds of them are
-        // honest, and several of those were among the observers that have been tried.
-        if tried <= MIN_TRIES.max(TRIES_PER_CROWD * crowds.largest) {
-            let mut first = picks(case, observer, &crowds);
-            for _ in 0..2 {
-                first = next(&Jury::new(case, first).believing(observer), 0, 16);
-            }
-            found.extend(settle(case, first, 0, &mut visited));
+pub(super) fn search(case: &Case, seated: &[usize]) -> Vec<Panel> {
+    let (mut visited, mut found, mut tried) = (BTreeSet::new(), Vec::new(), Vec::new());
+    let excused = seated.get(SEATED_TRIES..).unwrap_or_default();
+    for observer in (0..case.len()).filter(|n| case.has_voice(*n) && !excused.contains(n)) {
+        let seed = Seed { case, observer };
+        if tried.len() >= MIN_TRIES && seed.adds_nothing_to(&tried) {
+            continue;
         }
+        tried.push(observer);
+        let (mut panel, pool) = seed.picks();
+        for _ in 0..FIRST_STEPS {
+            if !visited.contains(&panel) {
+                panel = next(&Jury::over(case, panel, &pool).believing(observer), 0, FIRST_SEATS);
+            }
+        }
+        // In a large round, a short step first brings most observers to one and the same panel.
+        if case.len() > 2 * SEATS
+            && panel.jurors.len() > FIRST_SEATS / 2
+            && !visited.contains(&panel)
+        {
+            panel = next(&Jury::new(case, panel), 0, FIRST_SEATS);
+        }
+        found.extend(settle(case, panel, 0, &mut visited));
     }
     found.sort_by_key(|panel| panel.jurors.len());
     found
@@ -61,8 +71,12 @@ fn settle(
     let mut path = Vec::new();
     while visited.insert(panel.clone()) {
         let next = next(&Jury::new(case, panel.clone()), least, SEATS);
+        // Liars can break a small honest jury up, but what it found still counts.
+        let is_last = next.jurors.is_empty() || panel.is_quorate(case) && !next.is_quorate(case);
         path.push(panel);
-        if path.contains(&next) || path.len() == MAX_STEPS || next.jurors.is_empty() {
+        if let Some(start) = path.iter().position(|earlier| *earlier == next) {
+            return path.drain(start..).max_by_key(|panel| panel.jurors.len());
+        } else if is_last || path.len() == MAX_STEPS {
             return path.pop();
         }
         panel = next;
@@ -70,109 +84,62 @@ fn settle(
     None
 }
 
-/// Identities that a panel shows to be distinct radios, every one from every other.
+/// Identities that a jury shows to be distinct radios, every one from every other.
 fn next(jury: &Jury, least: usize, seats: usize) -> Panel {
     let (case, panel) = (jury.case, &jury.panel);
-    let sound: Vec<bool> = (0..case.len()).map(|n| jury.flaw(n).is_none()).collect();
-    let mut open: Vec<bool> = (0..case.len()).map(|n| sound[n] && case.has_voice(n)).collect();
-    let mut order: Vec<usize> = (0..case.len()).filter(|&n| open[n]).collect();
+    let mut order: Vec<usize> = (0..case.len()).filter(|&n| jury.flaw(n).is_none()).collect();
     // The best heard come first, but liars can't put anyone last by claiming not to hear it.
     let well_heard = panel.jurors.len().saturating_sub(panel.liars);
     order.sort_by_key(|&n| Reverse(jury.witnesses(n).min(well_heard)));
-    let (mut radios, mut hostile) = (Vec::new(), Vec::new());
-    let mut doubts = vec![Vec::new(); case.len()];
-    for node in order {
-        if radios.len() + hostile.len() == seats + seats / 4 {
-            break;
-        } else if open[node] {
-            let mut siblings = 0;
-            doubts[node] = vec![false; case.len()];
-            jury.poll_each(node, &sound, |other, poll| {
-                let finding = jury.finding(node, other, poll);
-                doubts[node][other] = finding != Finding::Apart;
-                open[other] &= finding != Finding::Same;
-                siblings += usize::from(finding == Finding::Same);
-            });
-            // Two may be honest radios side by side. More are an attacker's, and better not heard.
-            if siblings < 2 { &mut radios } else { &mut hostile }.push(node);
-        }
+    // A few spare, for those that turn out to be in doubt. The first of the order often hold enough.
+    let wanted = seats + seats / 4;
+    let mut census = Census::take(jury, &order[..order.len().min(3 * seats)], wanted);
+    if census.radios.len() < seats && order.len() > 3 * seats {
+        census = Census::take(jury, &order, wanted);
     }
+    let Census { mut radios, mut hostile, doubts } = census;
     hostile.truncate(SHORT_JURY.saturating_sub(radios.len()));
     radios.extend(hostile);
-    let in_doubt = |a: usize, b: usize| doubts[a][b] || doubts[b][a];
+    let in_doubt = |a: usize, b: usize| doubts.contains(&(a.min(b), a.max(b)));
     let dropped = doubts::resolve(&radios, in_doubt, |n| jury.witnesses(n));
     radios.retain(|&n| dropped.iter().all(|&(node, _)| node != n));
-    Panel::new(case, sensors(case).into_iter().chain(radios).take(seats).collect(), least)
+    Panel::new(case, case.sensors().chain(radios).take(seats).collect(), least)
 }
 
-fn sensors(case: &Case) -> Vec<usize> {
-    (0..case.len()).filter(|&n| case.is_sensor(n) && case.has_voice(n)).take(SEATS).collect()
+/// One identity for each radio that a jury finds.
+#[derive(Default)]
+struct Census {
+    /// Those with at most one sibling, which may be an honest radio beside them.
+    radios: Vec<usize>,
+    /// Those with more, which are an attacker's.
+    hostile: Vec<usize>,
+    /// Pairs that the jury can't tell apart, the lower first.
+    doubts: BTreeSet<(usize, usize)>,
 }
 
-/// An observer, the sensors, and identities that the observer tells apart. Those that it sees in a
-/// crowd come last, for they may be Sybils.
-fn picks(case: &Case, observer: usize, crowds: &Crowds) -> Panel {
-    let (word, report) = (&case.testimonies[observer], &case.links.nodes[observer].report);
-    let limit_db = (super::noise::quantile(
-        report.iter().filter(|l| l.heard()).take(24).map(|l| l.spread),
-        0.3,
-    )
-    .unwrap_or(0.0)
-    .max(0.7)
-        * 2.5)
-        .min(case.thresholds.motion_max_db as f32);
-    let may_sit =
-        |&n: &usize| case.has_voice(n) && report[n].is_steady(limit_db) && !case.nodes[n].clipped;
-    let vagueness = |n: usize| word.of(n).1 + case.ours.of(n).1;
-    let mut order: Vec<usize> = (0..case.len()).filter(may_sit).collect();
-    order.sort_by_cached_key(|&n| {
-        (crowds.around(word.of(n).0) as f32 * vagueness(n).sqrt() * 4.0) as u32
-    });
-    let mut open = vec![true; case.len().next_multiple_of(LANES)];
-    let mut jurors = vec![observer];
-    for node in order {
-        if open[node] && jurors.len() < FIRST_SEATS[0] {
-            jurors.push(node);
-            for (block, open) in open.chunks_mut(LANES).enumerate() {
-                let gaps = [word.gaps(node, block)];
-                let votes = case.tolerance.votes(&gaps, &case.ours.gaps(node, block));
-                open.iter_mut()
-                    .zip(votes.differ)
-                    .for_each(|(open, differs)| *open &= differs > 0.0);
+impl Census {
+    /// Goes through `nodes` in order until it has the `wanted` number of radios.
+    fn take(jury: &Jury, nodes: &[usize], wanted: usize) -> Self {
+        let (mut census, mut open) = (Self::default(), vec![false; jury.case.len()]);
+        nodes.iter().for_each(|&n| open[n] = true);
+        let mut unknown = Vec::new();
+        for &node in nodes.iter().filter(|&&n| jury.case.has_voice(n)) {
+            if census.radios.len() + census.hostile.len() < wanted
+                && std::mem::take(&mut open[node])
+            {
+                let mut siblings = Vec::new();
+                jury.poll_each(node, &open, |other, poll| match jury.finding(node, other, poll) {
+                    Finding::Apart => {}
+                    Finding::Same => siblings.push(other),
+                    Finding::Unknown => unknown.push((node, other)),
+                });
+                siblings.iter().for_each(|&sibling| open[sibling] = false);
+                if siblings.len() < 2 { &mut census.radios } else { &mut census.hostile }
+                    .push(node);
             }
         }
-    }
-    jurors.extend(sensors(case).into_iter().filter(|&sensor| sensor != observer));
-    Panel::new(case, jurors, 0)
-}
-
-/// How many identities an observer hears at each offset.
-struct Crowds {
-    bins: [usize; BINS],
-    /// The most identities that one radio can have if the observer is honest: those that share an
-    /// offset, and all that it can't place.
-    largest: usize,
-}
-
-impl Crowds {
-    fn seen_by(case: &Case, observer: usize) -> Self {
-        let limit_db = case.thresholds.motion_max_db as f32;
-        let (mut bins, mut unplaced) = ([0; BINS], 0);
-        for link in &case.links.nodes[observer].report {
-            match link.is_steady(limit_db) {
-                true => bins[Self::bin(link.offset)] += 1,
-                false => unplaced += 1,
-            }
-        }
-        let crowd = bins.windows(2).map(|pair| pair[0] + pair[1]).max().unwrap_or(0);
-        Self { bins, largest: crowd + unplaced }
-    }
-
-    fn bin(offset: f32) -> usize {
-        ((offset + BINS as f32 / 2.0) as usize).clamp(1, BINS - 2)
-    }
-
-    fn around(&self, offset: f32) -> usize {
-        self.bins[Self::bin(offset) - 1..][..3].iter().sum()
+        let closed = unknown.into_iter().filter(|&(_, other)| !open[other]);
+        census.doubts = closed.map(|(a, b)| (a.min(b), a.max(b))).collect();
+        census
     }
 }

@@ -4,21 +4,18 @@
 //! Every margin follows from that observer's own report, so a liar can blur its own word and no one
 //! else's.
 
-use super::noise::quantile;
+use super::noise;
 use crate::classify::Thresholds;
 use crate::classify::links::{Link, Links};
 
 /// Identities that are compared with another at a time, so that the loops vectorise.
 pub(super) const LANES: usize = 8;
-/// How many times `sigmas` two offsets must differ to tell their identities apart.
+/// Within how many times `sigmas` two observers agree, and beyond how many they surely differ.
+const CLOSELY: f32 = 0.85;
 const SURELY: f32 = 1.15;
 /// Probes beyond 16 don't make a mean more certain: rounding and drift don't average out. And an
 /// identity that was barely heard must not be so vague as to resemble everyone.
 const USEFUL_PROBES: (f32, f32) = (4.0, 16.0);
-/// The quantile of an observer's spreads that stands for a calm link.
-const CALM: f32 = 0.3;
-/// Links that are sampled for it.
-const SAMPLE: usize = 24;
 /// Within this many dB of an observer's weakest link, the probes that it misses are the weak ones.
 const FLOOR_DB: f32 = 3.0;
 /// How many spreads too high its mean then is, if it misses nearly all.
@@ -45,18 +42,16 @@ impl Testimony {
         Self::with_probes(report, |node| links.nodes[node].probes, thresholds)
     }
 
-    /// Our own word: every offset is zero, as uncertain as our readings, of which no spread counts
-    /// for more than `limit_db`.
-    pub(super) fn ours(links: &Links, limit_db: f32, thresholds: &Thresholds) -> Self {
+    /// Our own word: every offset is zero, and as uncertain as our readings.
+    pub(super) fn ours(links: &Links, thresholds: &Thresholds) -> Self {
         let report: Vec<Link> = links.nodes.iter().map(|node| node.ours).collect();
-        let thresholds = Thresholds { motion_max_db: limit_db.into(), ..*thresholds };
+        let thresholds = Thresholds { motion_max_db: f64::INFINITY, ..*thresholds };
         Self::with_probes(&report, |node| links.nodes[node].slots, &thresholds)
     }
 
     fn with_probes(report: &[Link], sent: impl Fn(usize) -> u32, thresholds: &Thresholds) -> Self {
         let heard = report.iter().filter(|link| link.heard());
-        let calm_db = quantile(heard.clone().take(SAMPLE).map(|link| link.spread), CALM);
-        let calm_db = calm_db.unwrap_or(0.0).max(thresholds.noise_floor_db as f32);
+        let calm_db = noise::calm_db(report, thresholds);
         let floor_dbm = heard.map(|link| link.mean).fold(f32::INFINITY, f32::min) + FLOOR_DB;
         let unheard = Block { offsets: [f32::NAN; LANES], variances: [0.0; LANES] };
         let mut blocks = vec![unheard; report.len().div_ceil(LANES)];
@@ -97,10 +92,10 @@ impl Testimony {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Votes {
     /// Those that heard both identities.
-    pub heard: [f32; LANES],
+    pub heard: [u32; LANES],
     /// Those of them whose gap is about the same, and those whose gap surely isn't.
-    pub agree: [f32; LANES],
-    pub differ: [f32; LANES],
+    pub agree: [u32; LANES],
+    pub differ: [u32; LANES],
 }
 
 /// How far two gaps may lie apart.
@@ -117,7 +112,7 @@ impl Tolerance {
     pub(super) fn new(thresholds: &Thresholds) -> Self {
         let sigmas = thresholds.sigmas as f32;
         Self {
-            agree: (0.85 * sigmas).powi(2),
+            agree: (CLOSELY * sigmas).powi(2),
             differ: (SURELY * sigmas).powi(2),
             vaguest: f32::INFINITY,
         }
@@ -126,15 +121,18 @@ impl Tolerance {
     /// Compares each of `gaps` with the reference. This is the hot loop, kept plain so that it vectorises.
     #[inline(never)]
     pub(super) fn votes(self, gaps: &[Block], reference: &Block) -> Votes {
+        // Nothing overflows, but checks for it would get in the way.
         let mut votes = Votes::default();
         for gap in gaps {
             for k in 0..LANES {
                 let off = gap.offsets[k] - reference.offsets[k];
                 let variance = gap.variances[k] + reference.variances[k];
                 let narrow = if variance < self.vaguest { variance } else { self.vaguest };
-                votes.heard[k] += one_if(!off.is_nan());
-                votes.agree[k] += one_if(off * off <= self.agree * narrow);
-                votes.differ[k] += one_if(off * off > self.differ * variance);
+                votes.heard[k] = votes.heard[k].wrapping_add(u32::from(!off.is_nan()));
+                votes.agree[k] =
+                    votes.agree[k].wrapping_add(u32::from(off * off <= self.agree * narrow));
+                votes.differ[k] =
+                    votes.differ[k].wrapping_add(u32::from(off * off > self.differ * variance));
             }
         }
         votes
