@@ -63,7 +63,7 @@ fn follows(chain: &[Link], links: &Links) -> bool {
     let theirs = range(heard.clone().map(|link| link.mean));
     let ours = range(heard.clone().map(|link| link.mean - link.offset));
     let senders = links.nodes.iter().filter(|node| node.probes > 0).count();
-    2 * heard.count() >= senders.max(1) && theirs >= FOLLOWS * ours
+    2 * heard.count() >= senders.max(1) && theirs + NOISE_DB / 2.0 >= FOLLOWS * ours
 }
 
 /// Whether the difference between two chains is neither noise nor that of a copy.

@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Serialize;
 
 use super::records::attack_class;
-use super::sweep::{IN_FORCE, Knob, SCALES, Setting};
+use super::sweep::{IN_FORCE, Knob, SCALES, Setting, weighs};
 use super::tally::Tally;
 use super::{Error, Scores, Sweep};
 use crate::classify::{Policy, Thresholds};
@@ -43,12 +43,6 @@ pub struct Change {
     pub threshold: &'static str,
     pub from: f64,
     pub to: f64,
-}
-
-/// The settings that calibration weighs. A trial shows no cost in loosening a threshold against
-/// attacks that it didn't stage, such as a mover's, so they stay near the values in force.
-pub(super) fn weighs([likeness, motion]: Setting) -> bool {
-    (50..=200).contains(&likeness) && (70..=200).contains(&motion)
 }
 
 impl Calibration {

@@ -68,6 +68,12 @@ pub(super) type Setting = [u32; 2];
 /// The thresholds in force.
 pub(super) const IN_FORCE: Setting = [100, 100];
 
+/// The settings that calibration weighs. A trial shows no cost in loosening a threshold against
+/// attacks that it didn't stage, such as a mover's, so they stay near the values in force.
+pub(super) fn weighs([likeness, motion]: Setting) -> bool {
+    (50..=200).contains(&likeness) && (70..=200).contains(&motion)
+}
+
 /// How each verdict would have turned out under each of several settings.
 #[derive(Debug)]
 pub struct Sweep {
@@ -97,9 +103,8 @@ impl Sweep {
     pub fn run(trial: &mut Trial, for_calibration: bool, progress: &impl Progress) -> Self {
         let mut sweep = Self { options: trial.usual_options(), tallies: BTreeMap::new() };
         let settings = SCALES.iter().flat_map(|&likeness| SCALES.map(|motion| [likeness, motion]));
-        let wanted = |setting: &Setting| {
-            setting.contains(&100) || for_calibration && super::calibration::weighs(*setting)
-        };
+        let wanted =
+            |setting: &Setting| setting.contains(&100) || for_calibration && weighs(*setting);
         let settings: Vec<_> = settings.filter(wanted).collect();
         let results = trial.each_matrix("trying thresholds", progress, |trial, record, matrix| {
             let tally = |&setting: &Setting| {

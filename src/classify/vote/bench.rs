@@ -101,7 +101,9 @@ impl Bench {
         let newcomers = accepted.iter().filter(|n| !seated.contains(n)).count();
         let is_renewal = !options.neighbours_missing
             && self.is_filled_by(accepted.len())
-            && (options.led || 5 * newcomers >= accepted.len());
+            && (options.led
+                || newcomers > 0 && 8 * accepted.len() >= 7 * self.jurors.len()
+                || 5 * newcomers >= accepted.len());
         let is_growth =
             accepted.len() >= self.jurors.len() + usize::from(options.neighbours_missing);
         if accepted.len() >= QUORUM && (is_growth || is_renewal) {

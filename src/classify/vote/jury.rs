@@ -137,7 +137,7 @@ impl<'a> Jury<'a> {
             if !antennas.is_empty() {
                 gaps.clear();
                 gaps.extend(antennas.iter().map(|antenna| antenna.gaps(node, block)));
-                by_antennas = tolerance.votes(&gaps, &Block::EXACT).differ;
+                by_antennas = tolerance.votes(&gaps, &Block::DRIFT).differ;
             }
             for (k, other) in (block * LANES..).enumerate().take(wanted.len()) {
                 let count =
@@ -177,6 +177,7 @@ impl<'a> Jury<'a> {
         let count = match known_a.clipped || known_b.clipped {
             true => poll.among_them,
             false if is_sound => poll.with_us,
+            false if poll.heard > CONVINCING => poll.among_them,
             false => {
                 Count { differ: poll.with_us.differ.max(poll.among_them.differ), ..poll.with_us }
             }
@@ -201,7 +202,10 @@ impl<'a> Jury<'a> {
             || self.tells_apart(count, usize::from(a.seated) + usize::from(b.seated))
         {
             Finding::Apart
-        } else if !has_flaw && count.agree >= 2 && 3 * count.agree >= 2 * expected {
+        } else if !has_flaw
+            && count.agree >= 2 + self.noise.fading as u32
+            && 3 * count.agree >= 2 * expected
+        {
             Finding::Same
         } else {
             Finding::Unknown

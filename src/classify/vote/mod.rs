@@ -125,7 +125,7 @@ fn expose(case: &mut Case, panel: &Panel, among: impl Fn(usize) -> bool) {
 }
 
 /// What a jury and all of its rivals accept, and its panel if that went undisputed. `None` if it is
-/// mostly Sybils by its own word, or has outvoted the only honest neighbours.
+/// mostly Sybils by its own word, or has outvoted the only honest neighbours, or rests on a faulty adapter.
 fn hear(
     jury: Jury,
     rivals: &[Panel],
@@ -161,6 +161,10 @@ fn hear(
         reasons.iter_mut().for_each(|reason| *reason = reason.or(Some(Rejection::Contested)));
     }
 
+    // Without a jury from before, the search and the proofs all lean on our own readings.
+    if ground == Ground::FirstContact && case.own_fault(&reasons).is_some() {
+        return None;
+    }
     let accepted: Vec<usize> = (0..case.len()).filter(|&n| reasons[n].is_none()).collect();
     let witnesses = match ground {
         Ground::Memory => bench.objectors(case, &jury.panel),

@@ -10,12 +10,12 @@ const CALM: f32 = 0.3;
 /// And for a rough one. The two are far apart when people walk about, for that disturbs some links.
 const ROUGH: f32 = 0.9;
 /// The fewest jurors whose links among themselves show the noise.
-const SENDERS: usize = 3;
+const SENDERS: usize = 4;
 /// The spread of a rough link, in dB, up to which a room is quiet, and from which on it fades in full.
 const QUIET_DB: f32 = 1.5;
 const FADING_DB: f32 = 2.0;
 /// A mean this close to our loudest reading, in dB, leaves no room for noise above it.
-const CEILING_DB: f32 = 1.0;
+const CEILING_DB: f32 = 0.5;
 
 /// The noise of a round, as one jury finds it.
 #[derive(Clone, Copy, Debug)]
@@ -65,9 +65,12 @@ pub(super) fn calm_db(report: &[Link], thresholds: &Thresholds) -> f32 {
 ///
 /// The loudest identity is always near our loudest reading, so it takes two to show a ceiling.
 pub(super) fn clipped(links: &Links) -> Vec<bool> {
+    let heard = links.nodes.iter().filter(|node| node.probes > 0).count();
     let within = |db: f32| links.nodes.iter().map(move |n| n.ours.mean >= links.loudest - db);
-    let has_ceiling = within(CEILING_DB).filter(|&is_near| is_near).count() >= 2;
-    within(1.5 * CEILING_DB).map(|is_near| is_near && has_ceiling).collect()
+    let count = |db: f32| within(db).filter(|&is_near| is_near).count();
+    let is_nearly_stuck = heard > 2 && count(3.0 * CEILING_DB) == heard;
+    let has_ceiling = count(CEILING_DB) >= 2 || is_nearly_stuck;
+    within(3.0 * CEILING_DB).map(|is_near| is_near && has_ceiling).collect()
 }
 
 /// The value that `share` of the values are below.

@@ -47,11 +47,17 @@ pub(super) fn claim(jury: &Jury, node: usize) -> Claim {
     let misses = offers.len() as u32 - hits;
     if hits >= 2 * misses && hits * most >= TELLING {
         Claim::Right
-    } else if misses > hits && most >= CLAIMANTS && misses * most >= TELLING {
+    } else if misses > hits && is_majority(jury, most) && misses * most >= TELLING {
         Claim::Wrong
     } else {
         Claim::None
     }
+}
+
+/// Whether so many jurors speak for their jury. Its liars alone must not be able to put it in the
+/// wrong, by what they say of identities that no one else hears.
+fn is_majority(jury: &Jury, jurors: u32) -> bool {
+    jurors >= CLAIMANTS && 2 * jurors as usize > jury.panel.jurors.len()
 }
 
 /// The identities with secret values that `jury` shows to be an attacker's.
@@ -74,7 +80,8 @@ pub(super) fn babbles(jury: &Jury, about: &[usize]) -> bool {
     about.iter().filter(|&&n| wanted[n]).take(SAMPLE).any(|&a| {
         let (mut excesses, mut absurd) = (BTreeSet::from([0]), BTreeSet::new());
         jury.poll_each(a, &wanted, |b, poll| {
-            if 2 * poll.among_them.agree >= CLAIMANTS + poll.heard && !poll.is_ours {
+            let agree = poll.among_them.agree;
+            if is_majority(jury, agree) && 2 * agree >= CLAIMANTS + poll.heard && !poll.is_ours {
                 let ours = nodes[b].ours.mean - nodes[a].ours.mean;
                 let stretched = 1.5 * (ours + poll.excess_db);
                 let step = (poll.excess_db / STEP_DB).round() as i32;

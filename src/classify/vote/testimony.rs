@@ -29,8 +29,8 @@ pub(super) struct Block {
 }
 
 impl Block {
-    /// Offsets of zero, with no noise.
-    pub(super) const EXACT: Self = Self { offsets: [0.0; LANES], variances: [0.0; LANES] };
+    /// No gap, but for the third of a decibel by which the difference between two antennas drifts.
+    pub(super) const DRIFT: Self = Self { offsets: [0.0; LANES], variances: [0.1; LANES] };
 }
 
 /// One observer's word on every node. Empty if it has none.
