@@ -116,8 +116,11 @@ impl<'a> Links<'a> {
 
         let node = |&(name, column): &(&'a str, Option<usize>)| {
             let excluded = options.excluded.get(name).copied();
-            let usable =
-                |c: usize| digests.columns[c].senders > 0 && !digests.columns[c].is_stuck();
+            // A pin that is alone with us has heard no one else.
+            let is_pinned = options.trust.contains(name) && matrix.probes(name).len() > 0;
+            let usable = |c: usize| {
+                (digests.columns[c].senders > 0 || is_pinned) && !digests.columns[c].is_stuck()
+            };
             let observes = excluded.is_none() && column.is_some_and(usable);
             Node {
                 name,

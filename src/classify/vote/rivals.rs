@@ -20,9 +20,10 @@ const SAMPLE: usize = 32;
 pub(super) fn standing(case: &Case, panels: Vec<Panel>) -> Vec<Panel> {
     let mut panels: Vec<Panel> = panels.into_iter().filter(|p| p.is_quorate(case)).collect();
     let has_secrets = |panel: &Panel| panel.jurors.iter().any(|&n| case.nodes[n].secret);
-    let mut turn = 0;
-    while turn < ACCUSERS.min(panels.len()) && panels.len() > 1 {
-        let accuser = Jury::new(case, panels[turn].clone());
+    let mut accusers = Vec::new();
+    while accusers.len() < ACCUSERS && panels.len() > 1 {
+        let Some(next) = panels.iter().find(|panel| !accusers.contains(*panel)) else { break };
+        let accuser = Jury::new(case, next.clone());
         let mut claims = vec![None; case.len()];
         panels.retain(|panel| {
             let accused = Jury::new(case, panel.clone());
@@ -30,7 +31,7 @@ pub(super) fn standing(case: &Case, panels: Vec<Panel>) -> Vec<Panel> {
                 || !(proof::babbles(&accused, &accuser.panel.jurors)
                     || has_secrets(panel) && proof::convicts(&accuser, &mut claims, &accused))
         });
-        turn = 1 + panels.iter().position(|panel| *panel == accuser.panel).unwrap_or(turn);
+        accusers.push(accuser.panel);
     }
     panels
 }

@@ -69,7 +69,8 @@ pub(super) fn search(case: &Case, seated: &[usize]) -> Vec<Panel> {
     for (panel, crowds) in passed {
         let is_packed =
             |other: &Panel| other.jurors.iter().filter(|n| crowds.contains(n)).count() >= CROWD;
-        if found.iter().filter(|other| other.is_quorate(case)).all(is_packed)
+        if !found.contains(&panel)
+            && found.iter().filter(|other| other.is_quorate(case)).all(is_packed)
             && crowds.len() >= CROWD
         {
             found.push(panel);
