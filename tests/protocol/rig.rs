@@ -1,15 +1,20 @@
 //! What the tests share: a usual cast, attackers made from closures, and checks on verdicts.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
-use masond::classify::{Dbm, Options, Reason, Rejection, Status, Verdict};
-use masond::judge::conclude;
+use masond::classify::{
+    Dbm, Memory, Observations, Options, Reason, Rejection, Status, Verdict, classify_with_memory,
+};
+use masond::judge::{conclude, conclude_with};
 use masond::protocol::wire::{Body, Message};
 use masond::protocol::{
     Credentials, Dropped, Event, Id, Machine, Measurement, Payload, Progress, Settings, Signal,
     Time,
 };
-use masond::sim::{Air, Attack, Cast, Conditions, Part, Plan, Simulation, Tamper, Tampered};
+use masond::sim::{Air, Attack, Cast, Conditions, Part, Plan, Simulation, Tamper, Tampered, Truth};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 pub const HONEST: usize = 8;
 /// The first Sybil's station.
@@ -204,8 +209,34 @@ pub fn verdicts(simulation: &mut Simulation, initiator: usize) -> Vec<Option<Ver
     let now = simulation.network.now();
     assert!(simulation.network.machine(initiator).handle_trigger(now));
     simulation.wait(Duration::from_secs(600));
+    assert_safe_when_settled(simulation, honest);
     let last = simulation.stage.evidence.values().map(|rounds| rounds.last());
     last.map(|evidence| Some(conclude(evidence?, &Options::default()))).collect()
+}
+
+/// A node that remembers a jury doesn't withhold for missing neighbours. So whatever a test does,
+/// such a node must accept at most one Sybil, though the attacker has a seat on its jury.
+fn assert_safe_when_settled(simulation: &Simulation, honest: usize) {
+    let radios = simulation.actors().take(honest + 1).map(|(id, _)| id.to_string());
+    let radios: Vec<String> = radios.collect();
+    let (mut quiet, rng) =
+        (Observations::new(radios.clone()).unwrap(), &mut ChaCha8Rng::seed_from_u64(1));
+    for (sender, name) in radios.iter().enumerate() {
+        let mut row: Vec<_> =
+            radios.iter().map(|_| Dbm::from_whole(rng.random_range(-85..-35))).collect();
+        row[sender] = None;
+        (0..14).for_each(|_| quiet.push_probe(name, &row).unwrap());
+    }
+    let sybil_radios = simulation.actors().filter(|(_, actor)| actor.truth == Truth::Sybil);
+    let sybil_radios = BTreeSet::from_iter(sybil_radios.map(|(_, actor)| actor.radio)).len();
+    let rounds = simulation.stage.evidence.values().filter_map(|rounds| rounds.last());
+    for evidence in rounds.filter(|_| sybil_radios > 0 && honest >= HONEST) {
+        let (options, memory) = (&Options::default(), &mut Memory::default());
+        classify_with_memory(&quiet, &evidence.me, options, memory).unwrap();
+        assert_eq!(memory.jury().len(), honest.min(32));
+        let verdict = conclude_with(evidence, options, memory);
+        assert!(accepted(&verdict, "sybil") <= sybil_radios, "{verdict:#?}");
+    }
 }
 
 /// How many accepted identities have a label that starts with `kind`.
