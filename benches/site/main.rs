@@ -2,11 +2,11 @@
 //!
 //! ```sh
 //! cargo bench --bench site                 # every row, on three seeds
-//! cargo bench --bench site -- quick        # the short form that CI runs
 //! cargo bench --bench site -- floor room   # the rows whose names have these words
 //! ```
 //!
-//! Rows on recorded traces read them from the folder that `TRACES` names.
+//! Rows on recorded traces read them from the folder that `TRACES` names. CI runs a short form,
+//! `scripts/check-sites`.
 
 #[path = "../../tests/support/mod.rs"]
 mod support;
@@ -17,8 +17,7 @@ use std::env;
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
-    let mut words: Vec<String> = env::args().skip(1).filter(|w| !w.starts_with('-')).collect();
-    let quick = words.extract_if(.., |word| word == "quick").count() > 0;
+    let words: Vec<String> = env::args().skip(1).filter(|w| !w.starts_with('-')).collect();
     let wanted = |name: &str| words.is_empty() || words.iter().any(|word| name.contains(word));
-    if rows::run(quick, &wanted) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    if rows::run(&wanted) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

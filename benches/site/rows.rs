@@ -10,6 +10,7 @@ use rand_chacha::ChaCha8Rng;
 /// Each trace, and the coverage that it must reach with no attacker at 6 Mb/s.
 const TRACES: [(&str, f64); 4] =
     [("orbit", 0.95), ("sparse", 0.90), ("floor", 0.90), ("thin", 0.70)];
+const SEEDS: u64 = 3;
 const SLOW_RATE_COSTS: f64 = 0.05;
 const COVERAGE_UNDER_ATTACK: f64 = 0.90;
 const MAX_AIRTIME: f64 = 0.03;
@@ -33,7 +34,6 @@ struct Figures {
 }
 
 struct Bench<'a> {
-    seeds: u64,
     minutes: u64,
     wanted: &'a dyn Fn(&str) -> bool,
     met: bool,
@@ -50,7 +50,7 @@ impl Bench<'_> {
     ) -> Option<Figures> {
         (self.wanted)(name).then_some(())?;
         let mut runs = Vec::new();
-        for seed in 1..=self.seeds {
+        for seed in 1..=SEEDS {
             let terrain = terrain(&mut ChaCha8Rng::seed_from_u64(!seed))?;
             let mut site = Site::new(SitePlan { seed, ..plan.clone() }, terrain).expect("a site");
             (0..self.minutes).for_each(|_| site.run_minute(|_, _| {}));
@@ -141,15 +141,10 @@ impl Bench<'_> {
 }
 
 /// Whether every row that ran met its goals.
-pub fn run(quick: bool, wanted: &dyn Fn(&str) -> bool) -> bool {
-    let mut bench = Bench { seeds: if quick { 1 } else { 3 }, minutes: 60, wanted, met: true };
+pub fn run(wanted: &dyn Fn(&str) -> bool) -> bool {
+    let mut bench = Bench { minutes: 60, wanted, met: true };
     println!("{:<38} coverage   spare  airtime  sending  rounds", "Simulated site");
     bench.quiet_traces(Rate::SixMegabits);
-    if quick {
-        bench.minutes = 22;
-        bench.attacked(Attack::Omniscient, 10, false);
-        return bench.met;
-    }
     bench.quiet_traces(Rate::OneMegabit);
     bench.room(100);
     bench.minutes = 30;

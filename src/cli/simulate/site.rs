@@ -175,7 +175,7 @@ fn write(out: &mut impl Write, summary: &Summary) -> io::Result<()> {
         ["NODE", "PLACE", "GOOD", "ACCEPTS", "COVERAGE", "SPARE", "AIRTIME", "LED", "CLASSIFIED"];
     table::write_rows(out, &titles, &summary.nodes.iter().map(row).collect::<Vec<_>>())?;
     let (nodes, minutes, rounds) = (summary.nodes.len(), summary.minutes, summary.rounds);
-    writeln!(out, "\n{nodes} radios held {rounds} rounds in {minutes} simulated minutes.")?;
+    writeln!(out, "\nRadios: {nodes}. Rounds: {rounds}. Simulated minutes: {minutes}.")?;
     if let Some((coverage, spare)) = summary.coverage.zip(summary.spare) {
         let (coverage, spare) = (percent(coverage), percent(spare));
         writeln!(out, "Coverage {coverage:>6}  of good honest neighbours were on a node's list")?;
