@@ -15,6 +15,11 @@ use crate::text::printable;
 use crate::trial::files::Listing;
 use crate::trial::{Calibration, Evaluation, Nature, Progress, Rate, Sweep, Trial, Truth};
 
+const NOTHING: &str =
+    "there are no verdicts and no truth.csv there; name the nodes' --out directories";
+const NO_TRUTH: &str = "there is no truth.csv in the directories; name one with --truth, or see \
+                        who accepts whom with `masond report DIR`";
+
 /// Score the verdicts of a trial, and suggest thresholds.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
@@ -105,6 +110,11 @@ impl Scoring {
         Ok((!paths.is_empty()).then_some(truth))
     }
 
+    /// Whether a truth file was named.
+    pub(super) fn names_truth(&self) -> bool {
+        !self.truth.is_empty()
+    }
+
     /// Whether stored verdicts are to be replaced by new ones.
     pub(super) fn reclassifies(&self) -> bool {
         self.choice.is_made() || self.as_fresh
@@ -118,19 +128,14 @@ impl Scoring {
     ) -> Result<Evaluation, Failure> {
         let listing = Listing::of(paths).map_err(Failure::usage)?;
         let truth = self.truth(&listing.truths)?.ok_or_else(|| {
-            Failure::usage(match listing.verdicts.is_empty() {
- true => "there are no verdicts and no truth.csv there; name the nodes' --out directories",
- false => "there is no truth.csv in the directories; name one with --truth, or draw one round with `masond report DIR/latest.json`",
-})
+            Failure::usage(if listing.verdicts.is_empty() { NOTHING } else { NO_TRUTH })
         })?;
         let unlisted = match self.unlisted {
             Unlisted::Honest => Some(Nature::Honest),
             Unlisted::Sybil => Some(Nature::Sybil),
             Unlisted::Ignore => None,
         };
-        let bar = ProgressBar::new(0).with_finish(ProgressFinish::AndClear);
-        let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left");
-        bar.set_style(style.map_err(Failure::failed)?);
+        let bar = progress()?;
         let mut trial =
             Trial::load(&listing.verdicts, &truth, unlisted, &bar).map_err(Failure::usage)?;
         if self.reclassifies() || calibrate || !self.no_roc {
@@ -152,6 +157,12 @@ impl Scoring {
             ..Evaluation::of(&trial)
         })
     }
+}
+
+pub(super) fn progress() -> Result<ProgressBar, Failure> {
+    let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left");
+    let bar = ProgressBar::new(0).with_finish(ProgressFinish::AndClear);
+    Ok(bar.with_style(style.map_err(Failure::failed)?))
 }
 
 /// The bar draws on standard error, and only if that is a terminal.

@@ -1,24 +1,30 @@
-//! `masond report`: one HTML page for a round or a trial.
+//! `masond report`: one HTML page for a round, a node, a site or a trial.
 
 use std::fs;
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use super::evaluate::Scoring;
+use super::evaluate::{Scoring, progress};
 use super::exit::{Exit, Failure};
 use super::input;
-use crate::trial::{files, report};
+use crate::trial::files::{self, Listing};
+use crate::trial::{Site, report};
 
-/// Draw a round or a trial as one HTML page that needs no network.
+/// Draw a round, a node, a site or a trial as one HTML page that needs no network.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
+Directories that hold a truth.csv are scored as a trial. Others, and a simulated site, are drawn as
+a map of who accepts whom or, for one node, as its neighbours over time.
+
 Examples:
+  masond report /var/lib/masond/verdicts --out node.html
+  masond report site --out site.html
   masond report verdicts/latest.json --out round.html
   masond report round.csv --self pi-kitchen --out round.html
   masond report trial --truth trial/truth.csv --out trial.html")]
 pub struct Args {
-    /// For a round: a verdict file, or a matrix with --self. For a trial: the nodes' directories.
+    /// For a round: a verdict file, or a matrix with --self. Otherwise: the nodes' directories.
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<PathBuf>,
     /// Where to write the page [default: standard output].
@@ -33,6 +39,13 @@ pub struct Args {
     /// For a trial: add the calibration that `masond evaluate --calibrate` makes.
     #[arg(long, conflicts_with = "me")]
     calibrate: bool,
+    /// Draw who accepts whom, even if there is a truth file to score by.
+    #[arg(long, conflicts_with_all = ["me", "calibrate", "as_fresh", "policy", "config"])]
+    map: bool,
+    /// Draw the neighbours over time of the node with this label or key.
+    #[arg(long, value_name = "LABEL", allow_hyphen_values = true)]
+    #[arg(conflicts_with_all = ["me", "calibrate", "as_fresh", "policy", "config", "map"])]
+    node: Option<String>,
     #[command(flatten)]
     scoring: Scoring,
 }
@@ -48,11 +61,13 @@ pub fn run(args: &Args) -> Exit {
     let page = match (&args.paths[..], &args.me) {
         ([path], Some(me)) => {
             let (matrix, verdict) = args.scoring.choice.classify(path, me, args.stale)?;
-            report::round(&verdict, Some(&matrix), args.scoring.truth(&[])?.as_ref())
+            report::round(&verdict, Some(&matrix), args.scoring.truth(&[])?.as_ref(), None)
         }
         (_, Some(_)) => return Err(Failure::usage("--self goes with one CSV file")),
-        ([path], None) if !path.is_dir() => stored_round(path, args)?,
-        (paths, None) => report::trial(&args.scoring.evaluate(paths, args.calibrate)?),
+        ([path], None) if !path.is_dir() && !args.map && args.node.is_none() => {
+            stored_round(path, args)?
+        }
+        (paths, None) => folders(paths, args)?,
     };
     match &args.out {
         None => io::stdout().lock().write_all(page.as_bytes())?,
@@ -60,6 +75,22 @@ pub fn run(args: &Args) -> Exit {
             .map_err(|error| Failure::failed(format_args!("{}: {error}", path.display())))?,
     }
     Ok(ExitCode::SUCCESS)
+}
+
+fn folders(paths: &[PathBuf], args: &Args) -> Result<String, Failure> {
+    let listing = Listing::of(paths).map_err(Failure::usage)?;
+    let asks_for_scores =
+        args.scoring.names_truth() || args.scoring.reclassifies() || args.calibrate;
+    let is_trial = asks_for_scores || !listing.truths.is_empty() && listing.sites.is_empty();
+    if is_trial && !args.map && args.node.is_none() {
+        return Ok(report::trial(&args.scoring.evaluate(paths, args.calibrate)?));
+    }
+    let site = Site::load(&listing, &progress()?).map_err(Failure::usage)?;
+    let truth = args.scoring.truth(&listing.truths)?;
+    match &args.node {
+        Some(node) => report::node(&site, node, truth.as_ref()).map_err(Failure::usage),
+        None => Ok(report::site(&site, truth.as_ref())),
+    }
 }
 
 fn stored_round(path: &Path, args: &Args) -> Result<String, Failure> {
@@ -74,5 +105,6 @@ fn stored_round(path: &Path, args: &Args) -> Result<String, Failure> {
     let matrix = files::matrix_beside(path, &verdict).and_then(|matrix| {
         files::matrix(&matrix).map_err(|error| input::note(format_args!("{error}; no charts"))).ok()
     });
-    Ok(report::round(&verdict, matrix.as_ref(), args.scoring.truth(&[])?.as_ref()))
+    let (truth, folder) = (args.scoring.truth(&[])?, files::folder_of(path));
+    Ok(report::round(&verdict, matrix.as_ref(), truth.as_ref(), folder.as_deref()))
 }

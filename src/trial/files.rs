@@ -20,6 +20,12 @@ pub struct Listing {
     pub verdicts: Vec<PathBuf>,
     /// Files called `truth.csv`.
     pub truths: Vec<PathBuf>,
+    /// Files called `latest.json`, which are copies unless they were collected alone.
+    pub latest: Vec<PathBuf>,
+    /// Standing lists.
+    pub lists: Vec<PathBuf>,
+    /// Summaries of simulated sites.
+    pub sites: Vec<PathBuf>,
 }
 
 impl Listing {
@@ -38,6 +44,13 @@ impl Listing {
                     let entry = entry.map_err(fault)?;
                     let name = entry.file_name().to_string_lossy().to_lowercase();
                     let wanted = name == "truth.csv" || name.ends_with(".json");
+                    match name.as_str() {
+                        _ if !entry.path().is_file() => {}
+                        "latest.json" => listing.latest.push(entry.path()),
+                        "neighbours.json" => listing.lists.push(entry.path()),
+                        "site.json" => listing.sites.push(entry.path()),
+                        _ => {}
+                    }
                     let hidden = name.starts_with('.') || NOT_ROUNDS.contains(&name.as_str());
                     if !hidden && (entry.path().is_dir() || wanted && entry.path().is_file()) {
                         pending.push((entry.path(), false));
@@ -49,8 +62,8 @@ impl Listing {
                 listing.verdicts.push(path);
             }
         }
-        listing.verdicts.sort();
-        listing.truths.sort();
+        let Self { verdicts, truths, latest, lists, sites } = &mut listing;
+        [verdicts, truths, latest, lists, sites].into_iter().for_each(|paths| paths.sort());
         Ok(listing)
     }
 }
@@ -108,4 +121,12 @@ pub fn matrix_beside(path: &Path, verdict: &Verdict) -> Option<PathBuf> {
     let verdicts = entries.flatten().map(|entry| entry.path());
     let mut verdicts = verdicts.filter(|other| other.extension().is_some_and(|e| e == "json"));
     beside(&verdicts.find(of_this_round)?)
+}
+
+/// The nearest folder above a file whose name may be a node's, and not one that all nodes use.
+pub fn folder_of(path: &Path) -> Option<String> {
+    let path = path.canonicalize().ok()?;
+    let mut names = path.ancestors().skip(1).filter_map(|folder| folder.file_name()?.to_str());
+    let name = names.find(|name| !["verdicts", "state"].contains(name))?;
+    (name != "masond").then(|| name.to_owned())
 }

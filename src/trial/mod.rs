@@ -2,7 +2,8 @@
 //!
 //! A [`Trial`] is the verdicts that many nodes stored over many rounds, set against the [`Truth`].
 //! An [`Evaluation`] scores them as they are, and a [`Sweep`] classifies their matrices again under
-//! other thresholds, for the ROC curves and for calibration. [`report`] draws a round or a trial.
+//! other thresholds, for the ROC curves and for calibration. A [`Site`] is such verdicts with no
+//! truth: what each node accepts. [`report`] draws a round, a site or a trial.
 
 mod calibration;
 mod evaluation;
@@ -11,6 +12,7 @@ mod origin;
 mod rate;
 mod records;
 pub mod report;
+mod site;
 mod sweep;
 mod tally;
 mod truth;
@@ -19,16 +21,19 @@ pub use calibration::Calibration;
 pub use evaluation::{Evaluation, Scores};
 pub use rate::Rate;
 pub use records::Trial;
+pub use site::Site;
 pub use sweep::{Progress, Sweep};
 pub use truth::{Nature, Truth};
 
-/// Why a trial cannot be scored.
+/// Why verdicts cannot be scored or drawn.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("{}: {cause}", path.display())]
     File { path: std::path::PathBuf, cause: String },
     #[error("no verdicts to score; name the directories that the nodes were given as --out{0}")]
     NoVerdicts(String),
+    #[error("--node `{wanted}` fits {fitting} nodes, and must fit one; a key will do. {nodes}")]
+    Node { wanted: String, fitting: usize, nodes: String },
     #[error("cannot calibrate: {0}")]
     Calibration(String),
 }

@@ -2,7 +2,12 @@
 
 mod classify;
 mod evaluate;
+mod guide;
 mod report;
+mod site;
+#[path = "../support/mod.rs"]
+mod support;
+mod walk;
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};

@@ -86,6 +86,14 @@ pub(super) fn notes(notes: &[String]) -> String {
     }
 }
 
+/// A verdict's time, which is plain text, for people and on one line.
+pub(super) fn time(time: &str) -> String {
+    match time.strip_suffix('Z').filter(|_| humantime::parse_rfc3339(time).is_ok()) {
+        Some(utc) => format!("<time>{} UTC</time>", text(&utc.replace('T', " "))),
+        None => name(time),
+    }
+}
+
 /// The facts under a page's title.
 pub(super) fn facts(facts: impl IntoIterator<Item = Option<String>>) -> String {
     facts.into_iter().flatten().collect::<Vec<_>>().join(" · ")

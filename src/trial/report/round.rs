@@ -18,7 +18,13 @@ const STRIP_PROBES: usize = 64;
 const STRIP_DB: f64 = 8.0;
 
 /// The page. Without the `matrix` it has no charts, and with the `truth` it marks the errors.
-pub fn round(verdict: &Verdict, matrix: Option<&Observations>, truth: Option<&Truth>) -> String {
+/// A verdict doesn't hold its node's label, so the `folder` that it came from stands in.
+pub fn round(
+    verdict: &Verdict,
+    matrix: Option<&Observations>,
+    truth: Option<&Truth>,
+    folder: Option<&str>,
+) -> String {
     let bands = bands(verdict);
     let means = matrix.map(Means::of);
     let mut body = String::from_iter(is_simulated(verdict).then(words::simulated));
@@ -50,7 +56,8 @@ pub fn round(verdict: &Verdict, matrix: Option<&Observations>, truth: Option<&Tr
     };
     let facts = [
         Some(format!("As seen by {}", name(short_id(&verdict.me)))),
-        verdict.time.as_deref().map(text),
+        folder.map(|folder| format!("from {}", name(folder))),
+        verdict.time.as_deref().map(html::time),
         verdict.channel_mhz.map(|mhz| format!("{mhz} MHz")),
         Some(format!("policy {}", verdict.policy)),
         Some(verdict.freshness.to_string()),
