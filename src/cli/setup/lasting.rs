@@ -109,8 +109,11 @@ impl Lasting {
         note(format_args!("{} names no adapter", self.file.display()));
         let Some(adapter) = adapter else { return Ok(()) };
         super::undo(setup)?;
-        // It fails where there is no NetworkManager to give the adapter to.
-        let _ = run("nmcli", &["device", "set", &adapter.own.name, "managed", "yes"]);
+        // NetworkManager passes over an interface that is in monitor mode when it starts.
+        let given = run("nmcli", &["device", "set", &adapter.own.name, "managed", "yes"]);
+        if given.is_err() && run("nmcli", &["general", "status"]).is_ok() {
+            note("plug the adapter in again, so that NetworkManager finds it");
+        }
         Ok(())
     }
 

@@ -58,7 +58,9 @@ fn from_a_bare_system_to_a_service_that_keeps_its_adapter() {
     sh("iw dev wlan1mon del || iw dev wlan1 set type managed");
     sh("for n in 0 1; do ip link set wlan$n down name swap$n; done");
     sh("ip link set swap0 name wlan1; ip link set swap1 name wlan0");
-    sh("systemctl start masond NetworkManager");
+    sh("systemctl start wpa_supplicant; systemctl start NetworkManager");
+    until("ip route show default | grep wlan1");
+    sh("systemctl start masond");
     assert_in_order("wlan1", "wlan0");
     step("with the names swapped, each radio has its old job");
 
@@ -93,7 +95,7 @@ fn boot() {
     medium::set_channel(Scene::room(HONEST, RADIOS - HONEST, 1));
     sh("ip netns add others");
     (2..RADIOS).for_each(|radio| drop(sh(&format!("iw phy phy{radio} set netns name others"))));
-    sh("systemctl start NetworkManager");
+    sh("systemctl start wpa_supplicant; systemctl start NetworkManager");
     // An access point needs no other station to be connected, and its beacons are heard.
     sh(&format!(
         "nmcli connection add type wifi con-name own ssid home mode ap mac {OWN} wifi.band bg \
