@@ -33,7 +33,7 @@ fn from_a_bare_system_to_a_service_that_keeps_its_adapter() {
     let ours = "role = 'participant'\nmetrics_file = '/run/masond/masond.prom'\n";
     fs::write(
         "/etc/masond/masond.toml",
-        ours.to_owned() + &config.replace("\n[protocol]\n", PATIENT),
+        ours.to_owned() + &config.replace("\n[protocol]\n", &timers()),
     )
     .unwrap();
     let _neighbours = neighbours();
@@ -83,6 +83,11 @@ fn from_a_bare_system_to_a_service_that_keeps_its_adapter() {
     step("the adapter is NetworkManager's again, and the package is gone");
 }
 
+/// Nine daemons on an emulated processor can take longer than a tenth of a second to answer.
+fn timers() -> String {
+    PATIENT.replace("deadline_ms = 100\n", "deadline_ms = 1000\n")
+}
+
 fn until(command: &str) {
     wait_for(command, || {
         sleep(Duration::from_millis(500));
@@ -106,7 +111,7 @@ fn boot() {
 }
 
 fn neighbours() -> Vec<Running> {
-    fs::write("/tmp/neighbour.toml", PATIENT).unwrap();
+    fs::write("/tmp/neighbour.toml", timers()).unwrap();
     let start = |radio: usize| {
         let mut command = Command::new("nsenter");
         command.args(["--net=/run/netns/others", "masond", "--config", "/tmp/neighbour.toml"]);

@@ -40,6 +40,9 @@ fn the_unit_takes_an_adapter_and_runs_a_round_with_two_capabilities() {
     wait_for("the on_verdict command", || fs::metadata("/var/lib/masond/hook-ran").ok());
     assert!(sh("/usr/bin/masond status").contains("honest-0"));
 
+    sh("systemctl reload masond");
+    wait_for("the reload", || sh("cat /tmp/log").contains("was reloaded").then_some(()));
+
     sleep(WATCHDOG + Duration::from_secs(1));
     assert_eq!(
         [show("ActiveState"), show("NRestarts")],
