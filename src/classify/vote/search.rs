@@ -64,7 +64,7 @@ pub(super) fn search(case: &Case, seated: &[usize]) -> Vec<Panel> {
     }
     // Liars can wear an honest panel down until it seats their Sybils. What it found still counts.
     let mut passed: Vec<_> =
-        visited.into_iter().filter(|(panel, _)| panel.is_quorate(case)).collect();
+        visited.into_iter().filter(|(panel, _)| panel.jurors.len() >= 2 * CROWD).collect();
     passed.sort_by_key(|(panel, _)| Reverse(panel.jurors.len()));
     for (panel, crowds) in passed {
         let is_packed =

@@ -146,7 +146,7 @@ impl Tolerance {
         for gap in gaps {
             for k in 0..LANES {
                 let (offset, variance) = (gap.offsets[k], gap.variances[k]);
-                let vacant = leads[k] == 0.0;
+                let vacant = (leads[k] == 0.0) & !offset.is_nan();
                 offsets[k] = select(vacant, offset, offsets[k]);
                 variances[k] = select(vacant, variance, variances[k]);
                 let (off, limit) = (offset - offsets[k], self.agree * (variance + variances[k]));
