@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use crate::classify::{Dbm, Observations, Reason, Rejection, Verdict};
+use crate::classify::{Dbm, Ground, Observations, Reason, Rejection, Verdict};
 use crate::protocol::{Evidence, Member, Time};
 
 /// No radio is taken to get from one exact place to another in this time.
@@ -15,8 +15,8 @@ const TOO_SOON_TO_MOVE: Duration = Duration::from_millis(900);
 /// If two identities between them never fall silent for this long, a radio that moved would have
 /// sent several probes on the way, and the classifier rejects it as moving.
 const SHORT_PAUSE: Duration = Duration::from_millis(450);
-/// Witnesses that are asked about a pair. More add time and no certainty.
-const WITNESSES: usize = 32;
+/// Witnesses that are asked whether a pair has moved. More add time and little certainty.
+const WITNESSES: usize = 24;
 /// How far apart two rates can put the differences that observers hear, noise included.
 const RATE_BIAS_DB: f32 = 5.0;
 /// Probes that an observer must hear for its offset to count.
@@ -30,16 +30,11 @@ pub fn unproven(
     matrix: &Observations,
     verdict: &Verdict,
 ) -> Result<Vec<(String, Rejection)>, Reason> {
-    let is_accepted = |name: &String| verdict.accepted.contains(name);
-    let columns = matrix.observers().iter().enumerate();
-    let Some((me, _)) = columns.clone().find(|(_, name)| **name == evidence.me) else {
+    let Some(me) = matrix.observers().iter().position(|name| *name == evidence.me) else {
         return Ok(Vec::new());
     };
-    // Accepted identities are distinct radios, so only a minority of them can be lying.
-    let radios = columns.filter(|(_, name)| is_accepted(name)).map(|(column, _)| column);
-    let witnesses: Vec<_> = radios.step_by(verdict.accepted.len() / WITNESSES + 1).collect();
-
-    let accepted = evidence.members.iter().filter(|member| is_accepted(&member.id));
+    let (witnesses, liars) = witnesses(matrix, verdict);
+    let accepted = evidence.members.iter().filter(|member| verdict.accepted.contains(&member.id));
     let mut claimants: Vec<_> =
         accepted.map(|member| Claimant::new(member, matrix, me, &witnesses)).collect();
     // Of two that may be one radio, the one at the commoner rate stays, or else the better heard.
@@ -51,13 +46,33 @@ pub fn unproven(
     for claimant in &claimants {
         let may_have_moved = kept.iter().any(|other| claimant.may_have_moved_from(other));
         too_slow += usize::from(may_have_moved);
-        if may_have_moved || kept.iter().any(|other| claimant.may_be_at_another_rate(other)) {
+        if may_have_moved || kept.iter().any(|other| claimant.may_be_at_another_rate(other, liars))
+        {
             rejected.push((claimant.member.id.clone(), Rejection::TooFewObservations));
         } else {
             kept.push(claimant);
         }
     }
     if too_slow > 1 + claimants.len() / 10 { Err(Reason::SlowPace) } else { Ok(rejected) }
+}
+
+/// The columns that the verdict went by, and how many of them may be lying.
+fn witnesses(matrix: &Observations, verdict: &Verdict) -> (Vec<usize>, usize) {
+    let is_jury = |ground: &Ground| matches!(ground, Ground::FirstContact | Ground::Memory);
+    let antenna = format!("{}#", verdict.me);
+    let columns = |wanted: &dyn Fn(&String) -> bool| {
+        let columns = matrix.observers().iter().enumerate();
+        columns.filter(|(_, name)| wanted(name)).map(|(column, _)| column).collect()
+    };
+    match &verdict.basis {
+        Some(basis) if basis.rests_on.iter().any(is_jury) => {
+            (columns(&|name| verdict.receivers.contains(name)), basis.withstands as usize)
+        }
+        Some(_) => {
+            (columns(&|name| verdict.receivers.contains(name) || name.starts_with(&antenna)), 0)
+        }
+        None => (columns(&|name| verdict.accepted.contains(name)), verdict.accepted.len() / 3),
+    }
 }
 
 /// One probe that we measured.
@@ -108,6 +123,8 @@ impl<'a> Claimant<'a> {
         }
         let (meetings, differences) =
             (meetings(&self.probes, &other.probes), self.differences(other));
+        let stride = differences.len().div_ceil(WITNESSES).max(1);
+        let differences: Vec<_> = differences.into_iter().step_by(stride).collect();
         let at_meetings = |&(witness, _): &(usize, f32)| {
             let each =
                 meetings.iter().map(|(a, b)| Some(a.offsets[witness]? - b.offsets[witness]?));
@@ -132,8 +149,8 @@ impl<'a> Claimant<'a> {
     /// Whether the two differ in rate, and in nothing that the rates can't explain.
     ///
     /// For one radio, the differences that honest witnesses hear lie close together, and ours, which
-    /// is 0, among them. Up to a third of the witnesses may lie.
-    fn may_be_at_another_rate(&self, other: &Self) -> bool {
+    /// is 0, among them.
+    fn may_be_at_another_rate(&self, other: &Self, liars: usize) -> bool {
         if self.member.rates == other.member.rates && self.member.rates.len() <= 1 {
             return false;
         }
@@ -142,7 +159,7 @@ impl<'a> Claimant<'a> {
             differences.iter().filter(|&d| !(*low..=low + RATE_BIAS_DB).contains(d)).count()
         };
         let lows = differences.iter().filter(|&d| (-RATE_BIAS_DB..0.0).contains(d));
-        lows.chain([&0.0]).any(|low| outside(low) <= differences.len() / 3)
+        lows.chain([&0.0]).any(|low| outside(low) <= liars)
     }
 }
 
