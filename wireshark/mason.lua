@@ -78,6 +78,7 @@ bytes("seed", 32, "Seed")
 bytes("piece", 32, "Hash of a piece of the report")
 bytes("salt", 16, "Salt")
 define("rssi", "int8", 1, "RSSI in dBm (0 is unheard, 1 is void)")
+number("transmits", 1, "TRANSMITs heard lately")
 number("ending", 1, "Ending", ENDINGS)
 bytes("signature", SIGNATURE_BYTES, "Signature")
 
@@ -220,6 +221,7 @@ local MESSAGES = {
         r:label()
     end },
     { "REFUSE", plain("id", "probes", "attempts", "deadline_ms") },
+    { "FAR", plain("id", "transmits", "slot", "attempt", "token") },
 }
 
 local names = {}

@@ -20,7 +20,7 @@ pub(super) fn may_be_loud(missing: &Missing, evidence: &Evidence) -> bool {
 ///
 /// A neighbour at the edge of our range drops out of any round, and says nothing about an attack.
 /// But another initiator chooses how often each neighbour is called, and so how well we hear it.
-/// So only in our own rounds is a faint one excused.
+/// So only in our own rounds is a faint one excused, or one that hardly hears us.
 pub(super) fn suspicion(
     evidence: &Evidence,
     matrix: &Observations,
@@ -38,7 +38,9 @@ pub(super) fn suspicion(
         };
         unheard || (counts && options.excluded.contains_key(&member.id))
     };
-    let kept_out = |absent: &&Missing| !evidence.led || may_be_loud(absent, evidence);
+    let kept_out = |absent: &&Missing| {
+        !evidence.led || (may_be_loud(absent, evidence) && !absent.out_of_range)
+    };
     // The limit doesn't grow with the roster, which an attacker can make as long as it likes.
     let missing = evidence.members.iter().filter(silenced).count()
         + evidence.missing_as(Absence::SaidAbsent).filter(kept_out).count();

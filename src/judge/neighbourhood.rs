@@ -55,9 +55,12 @@ impl<'a> Sighting<'a> {
     pub fn of(evidence: &'a Evidence) -> Self {
         let matrix = evidence.observations.iter();
         let probes = matrix.flat_map(|m| m.transmitters().map(|name| m.probes(name).len())).max();
-        let outsiders = evidence.missing.iter().map(|who| (who.id.as_str(), who.heard.frames > 1));
+        let outsiders = evidence
+            .missing
+            .iter()
+            .map(|who| (who.id.as_str(), who.heard.frames > 1 && !who.out_of_range));
         Self {
-            led: evidence.led,
+            led: evidence.led && !evidence.withdrawn,
             initiator: &evidence.initiator,
             probes: probes.unwrap_or(0) as u32,
             outsiders: outsiders.collect(),

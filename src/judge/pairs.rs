@@ -46,6 +46,9 @@ pub fn unproven(
     for claimant in &claimants {
         let may_have_moved = kept.iter().any(|other| claimant.may_have_moved_from(other));
         too_slow += usize::from(may_have_moved);
+        // If the two are one radio and it sits on the jury, it is one of the liars allowed for.
+        let seated = verdict.receivers.contains(&claimant.member.id);
+        let liars = if seated && liars > 1 { liars - 1 } else { liars };
         if may_have_moved || kept.iter().any(|other| claimant.may_be_at_another_rate(other, liars))
         {
             rejected.push((claimant.member.id.clone(), Rejection::TooFewObservations));

@@ -53,7 +53,7 @@ impl Account {
 #[derive(Clone, Copy, Debug)]
 pub struct Ticket {
     holder: Holder,
-    since: Time,
+    pub since: Time,
     /// When the node joined the first of the rounds that lost to this one by name.
     contest_began: Time,
     overdrawn: bool,

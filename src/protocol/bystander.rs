@@ -1,4 +1,4 @@
-//! What a node says about rounds that it is not in, and outside any: ABSENT, REFUSE and PONG.
+//! What a node says about rounds that it is not in, and outside any: ABSENT, FAR, REFUSE and PONG.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -7,17 +7,32 @@ use rand::Rng;
 
 use super::bucket::Bucket;
 use super::outbox::Outbox;
+use super::tally::Tally;
 use super::verifier::{Sender, Verifier};
-use super::wire::{Body, Message, Parameters, RoundId};
+use super::wire::{Body, Message, Parameters, RoundId, Token, Turn};
 use super::{Credentials, Dropped, Id, Payload, Time};
 
 /// The longest between two ABSENTs of a node that keeps hearing probes.
 pub(super) const ABSENT_GAP: Duration = Duration::from_millis(300);
 /// The time over which the answers of several bystanders to one frame are spread.
 const SPREAD: Duration = Duration::from_millis(30);
+/// FARs for one round. More would only take airtime.
+const FAR_COPIES: u8 = 3;
+/// Probes heard lately that show a round to be well under way.
+const PROBES_FOR_FAR: u8 = 8;
 const REFUSED_ROUNDS_REMEMBERED: usize = 16;
 /// Nobody acknowledges REFUSE, so it is repeated.
 const REFUSE_COPIES: u8 = 2;
+
+/// The latest probe of another round, and our FARs for that round.
+#[derive(Debug)]
+struct Far {
+    round: RoundId,
+    turn: Turn,
+    token: Token,
+    sent: u8,
+    due: Option<Time>,
+}
 
 #[derive(Debug)]
 pub struct Bystander {
@@ -29,6 +44,11 @@ pub struct Bystander {
     repeat: bool,
     /// No ABSENT goes before this.
     quiet_until: Time,
+    /// What we have heard lately of other rounds, all together.
+    transmits: Tally,
+    probes: Tally,
+    far: Option<Far>,
+    next_far: Time,
     refusals: Bucket,
     /// The latest rounds with weak parameters, and the REFUSEs sent for each.
     refused: VecDeque<(RoundId, u8)>,
@@ -42,16 +62,30 @@ impl Bystander {
             absent: None,
             repeat: false,
             quiet_until: Time::ZERO,
+            transmits: Tally::default(),
+            probes: Tally::default(),
+            far: None,
+            next_far: Time::ZERO,
             refusals: Bucket::new(6, Duration::from_secs(2)),
             refused: VecDeque::new(),
         }
     }
 
     pub fn timeout(&self) -> Option<Time> {
-        self.outbox.due().into_iter().chain(self.absent.map(|(due, _)| due)).min()
+        let far = self.far.as_ref().and_then(|far| far.due);
+        [self.outbox.due(), self.absent.map(|(due, _)| due), far].into_iter().flatten().min()
     }
 
     pub fn poll_transmit(&mut self, now: Time, credentials: &Credentials) -> Option<Payload> {
+        if let Some(far) = &mut self.far
+            && far.due.take_if(|due| *due <= now).is_some()
+        {
+            far.sent += 1;
+            self.next_far = now + ABSENT_GAP / 2;
+            let (id, transmits) = (credentials.id(), self.transmits.count(now));
+            let body = Body::Far { id, transmits, turn: far.turn, token: far.token };
+            return Some(Message { round: far.round, body }.seal(&credentials.key));
+        }
         match self.absent.take_if(|(due, _)| *due <= now) {
             Some((_, round)) => {
                 self.quiet_until = now + ABSENT_GAP - SPREAD;
@@ -61,6 +95,33 @@ impl Bystander {
                 Some(Message { round, body }.seal(&credentials.key))
             }
             None => self.outbox.pop(now),
+        }
+    }
+
+    pub fn hear_transmit(&mut self, now: Time) {
+        self.transmits.add(now);
+    }
+
+    /// Answers a probe of another round with ABSENT. If we hear that round's members and hardly
+    /// hear its initiator, a FAR tells it not to take us for a neighbour who was kept away.
+    pub fn hear_probe(
+        &mut self,
+        now: Time,
+        (round, turn, token): (RoundId, Turn, Token),
+        rng: &mut impl Rng,
+    ) {
+        self.say_absent(now, round, rng);
+        self.probes.add(now);
+        let earlier = self.far.take_if(|far| far.round == round);
+        let (sent, due) = earlier.map_or((0, None), |far| (far.sent, far.due));
+        let far = self.far.insert(Far { round, turn, token, sent, due });
+        let probes = self.probes.count(now);
+        if far.due.is_none()
+            && far.sent < FAR_COPIES
+            && probes >= PROBES_FOR_FAR
+            && self.transmits.count(now) < probes
+        {
+            far.due = Some(now.max(self.next_far) + SPREAD.mul_f32(rng.random()));
         }
     }
 
@@ -79,12 +140,12 @@ impl Bystander {
         Ok(())
     }
 
-    /// Tells whoever sent a probe that we are in range and not in its round. An initiator can
+    /// Tells whoever sent a probe or a REQUEST that we are in range and not in its round. An initiator can
     /// whisper to one victim, who would otherwise take a round of Sybils for its neighbourhood.
     ///
     /// An ABSENT counts whichever round it names. So one pace serves all rounds, and forged probes
     /// use nothing up: they only bring more warnings.
-    pub fn hear_probe(&mut self, now: Time, round: RoundId, rng: &mut impl Rng) {
+    pub fn say_absent(&mut self, now: Time, round: RoundId, rng: &mut impl Rng) {
         let due = match self.absent {
             Some((due, _)) => due,
             None => now.max(self.quiet_until) + SPREAD.mul_f32(rng.random()),

@@ -14,6 +14,8 @@ pub struct Evidence {
     pub me: String,
     /// Whether the node led the round.
     pub led: bool,
+    /// Whether it then called the round off before the roster, because its neighbours were busy.
+    pub withdrawn: bool,
     /// Who did, as a public key in hex.
     pub initiator: String,
     /// Whether the node only listened.
@@ -46,6 +48,7 @@ impl Evidence {
             round,
             me,
             led: false,
+            withdrawn: false,
             initiator: String::new(),
             listener: false,
             members: Vec::new(),
@@ -106,6 +109,8 @@ pub struct Missing {
     pub why: Absence,
     /// Counts its HELLO-I, OPEN and COMMIT, and its first few ABSENTs.
     pub heard: Heard,
+    /// Whether we led the round, and it showed that it hardly hears us and so could not join.
+    pub out_of_range: bool,
 }
 
 /// How we know that a neighbour is missing.

@@ -12,6 +12,7 @@ use rand_chacha::ChaCha12Rng;
 use super::chain::{Chain, Link, Purpose};
 use super::lead::{PASSES, TICK, stretched};
 use super::outbox::Outbox;
+use super::reception::Reception;
 use super::round::{Round, reports};
 use super::wire::{
     Bits, Body, Call, Called, Hello, List, MAX_DRAWS, Message, Parcel, ReportPiece, RoundId, Seat,
@@ -37,6 +38,7 @@ pub struct Member {
     proofs: Chain<16>,
     hello: Payload,
     hellos_sent: u32,
+    reception: Reception,
     joined: Time,
     /// The overheard HELLO-Is that the latest ACK lacked.
     unacknowledged: BTreeSet<Id>,
@@ -82,6 +84,7 @@ impl Member {
             proofs,
             hello: Message { round: round.id, body: hello }.seal(&credentials.key),
             hellos_sent: 0,
+            reception: Reception::new(),
             joined: now,
             unacknowledged: BTreeSet::new(),
             needs: BTreeMap::new(),
@@ -93,8 +96,20 @@ impl Member {
             answers: Outbox::default(),
             relays: Outbox::default(),
         };
-        member.ask_to_join(now);
+        if round.is_ours() {
+            member.ask_to_join(now);
+        }
         member
+    }
+
+    /// Whether we have decided to ask for a seat.
+    pub fn has_asked(&self) -> bool {
+        self.hellos_sent > 0
+    }
+
+    /// Notes a repeat of the REQUEST.
+    pub fn hear_request(&mut self) {
+        self.reception.hear_request();
     }
 
     /// Acts on a message that `round` has accepted.
@@ -196,6 +211,9 @@ impl Member {
     }
 
     fn acknowledged(&mut self, now: Time, sequence: u32, tags: &[[u8; 3]], round: &Round) {
+        if !self.reception.hear_ack(sequence) && !self.has_asked() {
+            return;
+        }
         let tags: BTreeSet<_> = tags.iter().collect();
         if !tags.contains(&ack_tag(&self.id, sequence)) {
             self.ask_to_join(now);

@@ -18,10 +18,12 @@ mod member;
 mod node;
 mod outbox;
 mod ping;
+mod reception;
 mod round;
 mod schedule;
 mod settings;
 mod signal;
+mod tally;
 mod verifier;
 pub mod wire;
 

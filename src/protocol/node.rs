@@ -23,6 +23,10 @@ use crate::classify::Reason;
 
 /// Rounds remembered, so that a replayed REQUEST is ignored.
 const ROUNDS_REMEMBERED: usize = 64;
+/// Time in which a node that hears an initiator well has decided to ask for a seat.
+const TIME_TO_HEAR: Duration = Duration::from_millis(150);
+/// Rounds in a row that a node calls off because its neighbours are busy. Anyone can fake that.
+const WITHDRAWALS: u8 = 3;
 /// Later times count as this one, so that no timestamp in a capture can overflow a deadline.
 const END_OF_TIME: Time = Time::from_secs(1 << 40);
 
@@ -39,6 +43,12 @@ struct Session {
 }
 
 impl Session {
+    /// Whether we hear too little of the initiator to ask for a seat, and so are free for others.
+    fn is_out_of_reach(&self, now: Time) -> bool {
+        let asked = self.member.as_ref().is_none_or(Member::has_asked);
+        !asked && now >= self.ticket.since + TIME_TO_HEAR
+    }
+
     /// When the round's evidence is due, or else when the round is given up.
     fn timeout(&self) -> Option<Time> {
         let waiting = !self.finished && self.round.is_decided();
@@ -55,6 +65,8 @@ pub struct Node {
     settings: Settings,
     replaying: bool,
     moving: bool,
+    /// Our own latest rounds that we called off.
+    withdrawals: u8,
     rng: ChaCha12Rng,
     verifier: Verifier,
     cadence: Cadence,
@@ -101,6 +113,7 @@ impl Node {
                 .map_or(Viewpoint::Listener(me), Viewpoint::Member),
             replaying: false,
             moving: false,
+            withdrawals: 0,
             verifier: Verifier::new(),
             cadence: Cadence::new(now, role, &settings, &mut rng),
             admission: Admission::new(&settings),
@@ -174,6 +187,8 @@ impl Node {
         frame: &Payload,
     ) -> Result<(), Dropped> {
         if self.recent.contains(&round) {
+            let ours = self.session.as_mut().filter(|session| session.round.id == round);
+            ours.and_then(|session| session.member.as_mut()).map(Member::hear_request);
             return Err(Dropped::Duplicate);
         }
         // Our own REQUEST from anyone else is a replay.
@@ -191,8 +206,13 @@ impl Node {
         if current.is_some_and(|session| session.round.is_decided()) {
             return Err(Dropped::OtherRound);
         }
+        let current = current.filter(|session| !session.is_out_of_reach(now));
         let current = current.map(|session| (&session.ticket, &session.round));
         let offer = self.admission.consider(now, (request.initiator, round), current);
+        // The initiator may not hear the round that we are in, and can wait for it to end.
+        if offer.is_none() && self.credentials.is_some() {
+            self.bystander.say_absent(now, round, &mut self.rng);
+        }
         let offer = offer.ok_or(Dropped::OtherRound)?;
         self.verifier.check(now, Sender::Outsider, &request.initiator, frame)?;
         let ticket = self.admission.admit(now, offer, !self.replaying)?;
@@ -293,6 +313,9 @@ impl Node {
         let (led, worked) = (session.lead.is_some(), session.round.failure().is_none());
         self.cadence.round_over(now, led, worked, &mut self.rng);
         let evidence = session.round.evidence(now, &mut self.verifier);
+        if led {
+            self.withdrawals = if evidence.withdrawn { self.withdrawals + 1 } else { 0 };
+        }
         self.events.push_back(Event::Finished(Box::new(evidence)));
     }
 
@@ -331,7 +354,14 @@ impl Machine for Node {
         let ours = self.session.as_ref().map(|session| &session.round);
         let joined = ours.is_some_and(|ours| ours.id == round);
         self.verifier.probing = ours.is_some_and(Round::is_probing);
-        let is_probe = matches!(body, Body::Probe { .. });
+        let probe = match body {
+            Body::Probe { turn, token, .. } => Some((round, turn, token)),
+            Body::Transmit { .. } => {
+                self.bystander.hear_transmit(now);
+                None
+            }
+            _ => None,
+        };
         let taken = match (body, &self.credentials) {
             (Body::Request(request), _) => self.request(now, round, request, frame),
             (Body::Ping { id, sequence }, Some(credentials)) if self.session.is_none() => self
@@ -347,7 +377,8 @@ impl Machine for Node {
                 self.follow(now, &body, frame, signal)
             }
             (body, _) => {
-                let is_aside = matches!(body, Body::Absent { .. } | Body::Refuse { .. });
+                let is_aside =
+                    matches!(body, Body::Absent { .. } | Body::Far { .. } | Body::Refuse { .. });
                 if !is_aside && !self.bystander.has_refused(round) {
                     self.cadence.heard_other_round(now, round, &body);
                 }
@@ -361,8 +392,9 @@ impl Machine for Node {
             Err(Dropped::Late) => !measuring(),
             Err(_) => true,
         };
-        if is_probe && foreign && self.credentials.is_some() && !self.moving {
-            self.bystander.hear_probe(now, round, &mut self.rng);
+        if let Some(probe) = probe.filter(|_| foreign && self.credentials.is_some() && !self.moving)
+        {
+            self.bystander.hear_probe(now, probe, &mut self.rng);
         }
         taken
     }
@@ -370,8 +402,11 @@ impl Machine for Node {
     fn handle_timeout(&mut self, now: Time) {
         let now = now.min(END_OF_TIME);
         self.expire(now);
-        if self.next_start().is_some_and(|start| now >= start) {
-            self.handle_trigger(now);
+        if self.next_start().is_some_and(|start| now >= start)
+            && self.handle_trigger(now)
+            && let Some(lead) = self.session.as_mut().and_then(|session| session.lead.as_mut())
+        {
+            lead.may_withdraw = self.withdrawals < WITHDRAWALS;
         }
     }
 

@@ -49,7 +49,7 @@ impl Tamper for Havoc {
         match action % 8 {
             0 | 1 => bytes[(18 + usize::from(low) % 12) % length] = value,
             2 => bytes[number % length] ^= value,
-            3 => bytes[1] = value % 17,
+            3 => bytes[1] = value % 18,
             4 => drop(bytes.drain(18..(18 + usize::from(value)).min(length))),
             5 => drop(bytes.splice(
                 length.min(20 + usize::from(low))..length.min(20 + usize::from(low)),

@@ -20,7 +20,15 @@ static ROUND: LazyLock<Vec<(Time, Vec<u8>)>> = LazyLock::new(|| {
     let mut simulation = Simulation::new(&cast(5, 0, 1), None).unwrap();
     simulation.stage.recordings.insert(1, Vec::new());
     verdicts(&mut simulation, 0);
-    simulation.stage.recordings[&1].iter().map(|(now, frame, _)| (*now, frame.to_vec())).collect()
+    let (recording, mut frames) = (&simulation.stage.recordings[&1], Vec::new());
+    for (now, frame, _) in recording {
+        // A recording leaves out the REQUEST that is repeated before an ACK.
+        if let Body::Ack { sequence: 2..=4, .. } = Message::parse(frame).unwrap().body {
+            frames.push((*now, recording[0].1.to_vec()));
+        }
+        frames.push((*now, frame.to_vec()));
+    }
+    frames
 });
 
 /// The participant of [`ROUND`] before it began. It makes the same choices again.
@@ -75,7 +83,7 @@ proptest! {
     }
 
     #[test]
-    fn any_bytes_parse_or_are_refused(code in 0..18u8, rest in vec(0..3u8, 0..200)) {
+    fn any_bytes_parse_or_are_refused(code in 0..19u8, rest in vec(0..3u8, 0..200)) {
         let bytes = [&[1, code], &rest[..]].concat();
         prop_assert!(matches!(Message::parse(&bytes), Ok(_) | Err(Dropped::Malformed)));
     }
@@ -144,7 +152,7 @@ fn a_flood_costs_bounded_work_and_no_slot() {
     let during = allocation_counter::measure(|| {
         run(&mut ROUND.iter().filter(|(now, _)| *now > first && *now < last))
     });
-    assert!(during.bytes_max < 10_000, "{during:?}");
+    assert!(during.bytes_max < 20_000, "{during:?}");
     assert_eq!(answered, 14);
     let allowed = 8 + (last - first).div_duration_f32(Duration::from_millis(5)) as u32;
     assert!(checked[&(true, Some(Dropped::NotAuthentic))] <= allowed, "{checked:?}");

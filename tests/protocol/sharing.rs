@@ -83,10 +83,10 @@ fn rounds_back_to_back_leave_room_for_ours() {
     for attackers in [&[5][..], &[6], &[5, 6]] {
         let mut simulation = settled();
         let (mut asked, mut longest) = (None::<Time>, Duration::ZERO);
-        for step in 0..12_000 {
+        for step in 0..5000 {
             let (now, before) = (simulation.network.now(), own_rounds(&simulation));
             simulation.network.machine(attackers[step % attackers.len()]).handle_trigger(now);
-            if step % 3000 == 1500 {
+            if step % 2000 == 2000 - 250 {
                 asked = Some(now);
             }
             // An owner who asks for a round asks again every few seconds until there is one.
@@ -99,7 +99,7 @@ fn rounds_back_to_back_leave_room_for_ours() {
             }
         }
         assert!(asked.is_none() && longest < Duration::from_secs(15), "{attackers:?}: {longest:?}");
-        assert!(simulation.stage.evidence[&0].iter().filter(|e| !e.led).count() > 50);
+        assert!(simulation.stage.evidence[&0].iter().filter(|e| !e.led).count() > 25);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use masond::classify::Reason;
 use masond::protocol::wire::Body;
-use masond::protocol::{Absence, Mismatch};
+use masond::protocol::{Absence, Mismatch, Role};
 use masond::sim::{Part, Simulation};
 
 use crate::rig::*;
@@ -107,4 +107,44 @@ fn a_node_that_heard_only_the_request_is_soon_free() {
     let verdicts = verdicts(&mut simulation, 0);
     assert_refused(&verdicts[4..], Reason::InitiatorLost);
     assert!(verdicts[4].as_ref().unwrap().timing_ms.total < 1500);
+}
+
+#[test]
+fn a_node_that_hears_one_frame_in_three_stays_out_and_says_that_it_is_far() {
+    let (mut simulation, mut count) = (Simulation::new(&cast(12, 0, 1), None).unwrap(), 0);
+    simulation.stage.interference = Box::new(move |station, _, heard| {
+        count += usize::from(station == 0);
+        if station == 0 && count % 3 != 0 {
+            heard[8..].fill(None);
+        }
+    });
+    let verdicts = verdicts(&mut simulation, 0);
+    let [led, joined] = [0, 1].map(|station| &simulation.stage.evidence[&station][0]);
+    assert_eq!((led.members.len(), led.missing.len()), (7, 4));
+    assert!(led.missing.iter().all(|missing| missing.out_of_range));
+    assert!(joined.missing.iter().all(|missing| !missing.out_of_range));
+    assert_sound(&verdicts[..1], 7);
+}
+
+/// Nodes 1 to 6 are in a round of node 7, which node 0 can't hear at all.
+#[test]
+fn a_node_calls_its_round_off_while_its_neighbours_are_in_another() {
+    let mut plan = cast(HONEST, 0, 1);
+    plan.settings.probes = 32;
+    let make = |mut part: Part<'_>| {
+        part.role = if part.index == 0 { Role::Auto } else { Role::Participant };
+        part.node()
+    };
+    let mut simulation = Simulation::with(&plan, None, make).unwrap();
+    simulation.stage.interference = Box::new(|station, body, heard| {
+        heard[0] = heard[0].filter(|_| station != 7 && matches!(body, Body::Absent { .. }));
+        heard[7] = heard[7].filter(|_| station != 0);
+    });
+    let start = simulation.network.machine(0).poll_timeout().unwrap() - ms(500);
+    simulation.wait(start);
+    simulation.network.machine(7).handle_trigger(start);
+    simulation.wait(ms(1500));
+    let evidence = &simulation.stage.evidence[&0][0];
+    assert!(evidence.withdrawn && evidence.timing.total < 500);
+    assert_eq!(evidence.observations, Err(Reason::NeighboursMissing));
 }

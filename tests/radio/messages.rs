@@ -116,6 +116,10 @@ fn examples() -> Vec<(Payload, Value)> {
             json!({"type": "PONG", "id": long(1), "sequence": 258, "label": "pi"}),
         ),
         (
+            Body::Far { id, transmits: 4, turn, token: [2; 16] },
+            json!({"type": "FAR", "id": long(1), "transmits": 4, "slot": 5599, "attempt": 2, "token": short(2)}),
+        ),
+        (
             Body::Refuse { id, limits: parameters },
             json!({"type": "REFUSE", "id": long(1), "probes": 14, "attempts": 6, "deadline_ms": 300}),
         ),

@@ -107,6 +107,9 @@ fn fields(body: &Body<'_>) -> Vec<(&'static str, Value)> {
         Body::Pong { id, sequence, label } => {
             fields!(id: id.to_string(), sequence: sequence, label: label.as_str())
         }
+        Body::Far { id, transmits, turn: heard, token } => {
+            [fields!(id: id.to_string(), transmits: transmits), turn(heard, token)].concat()
+        }
         Body::Refuse { id, limits } => fields! {
             id: id.to_string(),
             probes: limits.probes,

@@ -14,6 +14,7 @@ use self::pace::Pace;
 pub(super) use self::poll::PASSES;
 use self::poll::{Poll, Task};
 use super::chain::{Chain, Link, Purpose};
+use super::reception::OPENING_PAIRS;
 use super::round::{MIN_IDENTITIES, Round, list};
 use super::wire::{
     Body, Ending, List, MAX_DRAWS, Message, Request, RoundId, Seat, Slot, Stage, Turn, ack_tag,
@@ -76,6 +77,8 @@ pub struct Lead {
     tokens: Chain<16>,
     settings: Settings,
     pace: Pace,
+    /// Whether to call the round off if many neighbours are busy.
+    pub may_withdraw: bool,
     step: Step,
 }
 
@@ -96,10 +99,21 @@ impl Lead {
         let (key, round) = (credentials.key.clone(), request.round());
         let mut voice =
             Voice { key, round, sequence: 0, queue: VecDeque::new(), wait: TICK, wake: now };
-        voice.say(Body::Request(request.clone()), TICK);
+        for _ in 0..OPENING_PAIRS {
+            let sequence = voice.next_sequence();
+            voice.say(Body::Request(request.clone()), TICK);
+            voice.say(Body::Ack { sequence, tags: Vec::new() }, TICK);
+        }
         let step = Step::Gathering { since: now, joined: 0, last_joined: now };
         (
-            Self { voice, tokens, settings: settings.clone(), pace: Pace::new(settings), step },
+            Self {
+                voice,
+                tokens,
+                settings: settings.clone(),
+                pace: Pace::new(settings),
+                may_withdraw: false,
+                step,
+            },
             request,
         )
     }
@@ -184,7 +198,9 @@ impl Lead {
             age.saturating_sub(quiet),
         )
         .min(self.settings.join_timeout() / 2);
-        if quiet >= idle && round.hellos.len() < MIN_IDENTITIES {
+        if self.may_withdraw && age >= idle && round.finds_neighbours_busy() {
+            self.end(Ending::Abandoned);
+        } else if quiet >= idle && round.hellos.len() < MIN_IDENTITIES {
             self.end(Ending::TooFewIdentities);
         } else if quiet >= idle {
             let everyone: BTreeSet<_> = (0..round.hellos.len() as u16).map(Seat).collect();

@@ -11,10 +11,10 @@ use crate::protocol::{Settings, Signal, Time};
 
 /// Attempts at a slot that may be cut short. As many again, and one more, always get their deadline.
 const QUICK_ATTEMPTS: u8 = 2;
-/// Slots that an identity may leave wholly unanswered before we take it to be out of our hearing.
-const SLOTS_TO_BE_HEARD: u8 = 2;
-/// Attempts for such an identity. We can't tell whether it answers, but others may hear it.
-const BLIND_ATTEMPTS: u8 = 3;
+/// Attempts after which an identity that answers under a third of them is taken to be faint.
+const ATTEMPTS_TO_BE_HEARD: u16 = 10;
+/// Attempts at a slot for a faint identity. Others may hear its answers where we don't.
+const FAINT_ATTEMPTS: u8 = 3;
 /// 6 Mb/s, in the units of [`Signal::rate`].
 const SIX_MEGABITS: u8 = 12;
 
@@ -38,7 +38,10 @@ impl Speed {
 struct Record {
     /// The longest that it has taken to answer a TRANSMIT.
     slowest: Option<Duration>,
-    slots_called: u8,
+    attempts: u16,
+    answers: u16,
+    /// Judged as each of its slots begins.
+    is_faint: bool,
 }
 
 #[derive(Debug)]
@@ -99,15 +102,14 @@ impl Pace {
         };
         let record = self.records.entry(seat).or_default();
         record.slowest = record.slowest.max(Some(took));
+        record.answers = record.answers.saturating_add(1);
     }
 
     /// Whether the turn being called is the last attempt at its slot.
     pub fn is_last_attempt(&self) -> bool {
         self.calling.is_none_or(|(turn, seat, _)| {
-            let record = self.records[&seat];
-            let blind = record.slowest.is_none() && record.slots_called > SLOTS_TO_BE_HEARD;
-            turn.attempt + 1
-                >= if blind { BLIND_ATTEMPTS.min(self.attempts) } else { self.attempts }
+            let limit = if self.records[&seat].is_faint { FAINT_ATTEMPTS } else { self.attempts };
+            turn.attempt + 1 >= limit.min(self.attempts)
         })
     }
 
@@ -115,9 +117,16 @@ impl Pace {
     pub fn call(&mut self, now: Time, turn: Turn, seat: Seat) -> Duration {
         self.calling = Some((turn, seat, now));
         let record = self.records.entry(seat).or_default();
-        record.slots_called += u8::from(turn.attempt == 0);
+        if turn.attempt == 0 {
+            record.is_faint =
+                record.attempts >= ATTEMPTS_TO_BE_HEARD && record.answers < record.attempts / 3;
+        }
+        record.attempts += 1;
         self.slots += u32::from(turn.attempt == 0);
         self.repeated += u32::from(turn.attempt == 1 && record.slowest.is_some());
+        if record.is_faint {
+            return record.slowest.unwrap_or_default().clamp(self.deadline * 3 / 5, self.deadline);
+        }
         let Some(slowest) = record.slowest.filter(|_| self.attempts > 2 * QUICK_ATTEMPTS) else {
             return self.deadline;
         };

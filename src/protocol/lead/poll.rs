@@ -19,6 +19,10 @@ use crate::protocol::{Payload, Settings, Time};
 pub const PASSES: u8 = 20;
 /// Calls in a row that an identity may leave unanswered, unless it may be busy with its disk.
 const SILENT_CALLS: u8 = 10;
+/// The same for one whose probes we mostly missed.
+const FAINT_CALLS: u8 = 7;
+/// Steps of one deadline by which the pause between passes grows, in a stage that waits for no disk.
+const LONGEST_BACKOFF: u8 = 3;
 /// Bulk frames queued at once.
 const BURST: usize = 8;
 /// How long the answers to one CALL may take.
@@ -30,6 +34,17 @@ const PACEMAKERS: usize = 3;
 pub fn repeated(frames: &[Payload], at_least: usize) -> Vec<Payload> {
     let copies = (48 / frames.len().max(1)).clamp(at_least, 4);
     frames.iter().cycle().take(frames.len() * copies).cloned().collect()
+}
+
+/// Calls in a row that an identity may leave unanswered.
+fn patience(stage: &Stage, seat: Seat, round: &Round) -> u8 {
+    let probed = round.probes.as_ref().filter(|_| round.is_measured());
+    match probed.map(|probes| probes.mostly_answered(seat)) {
+        // A member stores its history before it commits, and says nothing meanwhile.
+        Some(true) if *stage == Stage::Commit => PASSES,
+        Some(false) => FAINT_CALLS,
+        _ => SILENT_CALLS,
+    }
 }
 
 /// What a stage is to do.
@@ -251,12 +266,8 @@ impl Poll {
             self.call(now, round, voice, pace);
             return None;
         }
-        // A member stores its history before it commits, and says nothing meanwhile.
-        let storing = |seat| {
-            self.stage == Stage::Commit
-                && round.probes.as_ref().is_some_and(|p| p.answers(seat) > 0)
-        };
-        self.waiting.retain(|&seat, waiting| waiting.unanswered < SILENT_CALLS || storing(seat));
+        let stage = &self.stage;
+        self.waiting.retain(|&seat, waiting| waiting.unanswered < patience(stage, seat, round));
         if self.waiting.is_empty() || self.pass + 1 == PASSES {
             let (among, list) =
                 (std::mem::take(&mut self.answered), std::mem::take(&mut self.list));
@@ -270,7 +281,10 @@ impl Poll {
     fn next_pass(&mut self, round: &Round) -> Duration {
         // Calls get further apart, to outlast a burst of loss or a host busy with its disk.
         let silence = self.waiting.values().map(|waiting| waiting.unanswered).max().unwrap_or(0);
-        let steps = if self.stage == Stage::Ready { self.pass } else { silence.saturating_sub(1) };
+        let steps = match self.stage {
+            Stage::Ready | Stage::Commit => self.pass,
+            _ => silence.saturating_sub(1).min(LONGEST_BACKOFF),
+        };
         self.pass += 1;
         // Those whose answers need room for relays are called together.
         let mut seats: Vec<_> = self.waiting.keys().copied().collect();

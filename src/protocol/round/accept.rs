@@ -121,6 +121,14 @@ impl Round {
                 }
                 self.presence.hear_absent(now, (*id, frame), rssi, verifier)?;
             }
+            // Another initiator could have whispered its TRANSMITs, so this counts only if we lead.
+            Body::Far { .. } if !self.is_ours() => return Err(Dropped::NotForUs.into()),
+            Body::Far { id, transmits, turn, token } => {
+                if !self.running_probes()?.is_far(now, *transmits, *turn, *token) {
+                    return Err(Dropped::Unexpected.into());
+                }
+                self.presence.hear_far(*id, frame)?;
+            }
             Body::Refuse { id, limits } => {
                 self.expect_refusal(id, *limits)?;
                 verifier.check(now, Sender::Outsider, id, frame)?;

@@ -67,7 +67,7 @@ impl Round {
                 let listed = |ours: &Payload| {
                     entries(list).is_some_and(|entries| entries.contains(&&ours[..]))
                 };
-                if !self.hellos.get(&me).is_some_and(listed) {
+                if !listed(self.hellos.get(&me).ok_or(Reason::InitiatorLost)?) {
                     return Err(Reason::RosterIncomplete);
                 }
             }

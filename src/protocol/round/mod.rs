@@ -174,7 +174,7 @@ impl Round {
         self.draw.as_ref().map(|(draw, _)| *draw)
     }
 
-    fn is_ours(&self) -> bool {
+    pub fn is_ours(&self) -> bool {
         matches!(self.viewpoint, Viewpoint::Member(me) if me == self.request.initiator)
     }
 
@@ -206,7 +206,7 @@ impl Round {
     pub fn timeout(&self) -> Time {
         // An initiator that we barely hear will not get us through the round, and others may want us.
         let (first, heard) = self.sequences_heard;
-        let faint = !self.is_ours() && (heard < 3 || heard < (self.sequence - first) / 3);
+        let faint = !self.is_ours() && (heard < 6 || heard < (self.sequence - first) / 3);
         let patience =
             self.settings.stall_timeout() / if faint && !self.is_probing() { 4 } else { 1 };
         self.step_due.min(self.last_sign + patience)

@@ -52,6 +52,7 @@ impl Round {
         let failure = self.doubt.or(broke_off)?;
         Some(match failure {
             _ if self.off_roster().next().is_some() => Reason::RosterIncomplete,
+            _ if self.is_withdrawn() => Reason::NeighboursMissing,
             Reason::TooFewNeighbours if !self.refusals.is_empty() => Reason::ParametersRefused,
             _ => failure,
         })
@@ -74,6 +75,7 @@ impl Round {
             round: self.id.to_string(),
             me,
             led: self.is_ours(),
+            withdrawn: self.is_withdrawn(),
             initiator: self.request.initiator.to_string(),
             listener: matches!(self.viewpoint, Viewpoint::Listener(_)),
             members: self.others(),
@@ -86,6 +88,18 @@ impl Round {
             deadline_ms: self.request.parameters.deadline_ms,
             timing: self.timing(end.unwrap_or(now)),
         }
+    }
+
+    /// Whether many neighbours have answered the REQUEST with ABSENT, as those in another round do.
+    pub fn finds_neighbours_busy(&self) -> bool {
+        let busy = self.presence.absent().filter(|id| !self.hellos.contains_key(id)).count();
+        busy > usize::from(self.settings.max_missing_neighbours).max(self.hellos.len() / 4)
+    }
+
+    /// Whether we sent END for that reason.
+    fn is_withdrawn(&self) -> bool {
+        let abandoned = matches!(self.ended, Some((_, Some(Reason::InitiatorLost))));
+        self.is_ours() && abandoned && self.roster.is_none() && self.finds_neighbours_busy()
     }
 
     fn is_off_roster(&self, id: &Id) -> bool {
@@ -107,7 +121,12 @@ impl Round {
         (self.off_roster().map(|id| (id, Absence::OffRoster)))
             .chain(unlisted.map(|id| (id, Absence::OffCommitments)))
             .chain(absent.map(|id| (id, Absence::SaidAbsent)))
-            .map(|(id, why)| Missing { id: id.to_string(), why, heard: self.presence.heard(id) })
+            .map(|(id, why)| Missing {
+                id: id.to_string(),
+                why,
+                heard: self.presence.heard(id),
+                out_of_range: self.presence.is_far(id),
+            })
             .collect()
     }
 

@@ -20,6 +20,8 @@ pub struct Presence {
     /// Each identity's first authentic ABSENT.
     absent: BTreeMap<Id, Payload>,
     waiting: Vec<(Id, Payload, Option<Dbm>)>,
+    /// Each identity's first FAR, unchecked until the round ends.
+    far: BTreeMap<Id, Payload>,
     /// Whether a frame that could have shown a missing neighbour was never checked.
     pub unchecked: bool,
 }
@@ -69,8 +71,22 @@ impl Presence {
         self.count_absent(id, frame, rssi)
     }
 
-    /// Checks the ABSENTs that had to wait.
+    pub fn hear_far(&mut self, id: Id, frame: &Payload) -> Result<(), Dropped> {
+        if self.far.contains_key(&id) || self.far.len() == MAX_WAITING {
+            return Err(Dropped::Duplicate);
+        }
+        self.far.insert(id, frame.clone());
+        Ok(())
+    }
+
+    /// Whether this identity said that it hardly hears us. It holds after [`Presence::catch_up`].
+    pub fn is_far(&self, id: &Id) -> bool {
+        self.far.contains_key(id)
+    }
+
+    /// Checks the frames that had to wait.
     pub fn catch_up(&mut self, verifier: &mut Verifier) {
+        self.far.retain(|id, frame| verifier.is_signed_by(id, frame));
         for (id, frame, rssi) in std::mem::take(&mut self.waiting) {
             if self.absent.contains_key(&id) || verifier.is_signed_by(&id, &frame) {
                 let _ = self.count_absent(id, &frame, rssi);

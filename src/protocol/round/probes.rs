@@ -10,6 +10,7 @@ use super::roster::{Roster, Seed};
 use super::tokens::Tokens;
 use crate::classify::Reason;
 use crate::protocol::chain::{Checkpoint, Link, Purpose};
+use crate::protocol::tally::Tally;
 use crate::protocol::verifier::Verifier;
 use crate::protocol::wire::{Digest, Parameters, Request, Seat, Slot, Token, Turn};
 use crate::protocol::{Dropped, Schedule, Settings, Signal, Time};
@@ -18,6 +19,8 @@ use crate::protocol::{Dropped, Schedule, Settings, Signal, Time};
 const QUICKEST_SLOT: Duration = Duration::from_micros(100);
 /// Slots by which a turn may be ahead of even that pace, since timestamps are coarse.
 const SLOTS_OF_GRACE: u32 = 8;
+/// Turns from which to tell whether another node hears most of them.
+const ENOUGH_TURNS: u8 = 16;
 
 #[derive(Debug)]
 pub struct Probes {
@@ -31,6 +34,8 @@ pub struct Probes {
     own: Option<Seat>,
     /// Our own slots that we heard called.
     own_calls: Vec<Slot>,
+    /// When the latest turns opened.
+    turns: Tally,
     /// When we sent our first probe.
     pub first_sent: Option<Time>,
     /// The latest turn, which closes all before it.
@@ -64,6 +69,7 @@ impl Probes {
             proofs: proofs.collect(),
             own,
             own_calls: Vec::new(),
+            turns: Tally::default(),
             first_sent: None,
             open: None,
             opened: now,
@@ -95,7 +101,7 @@ impl Probes {
         self.numbers(seat).filter(|&probe| self.readings.came_in_time(probe)).count()
     }
 
-    fn mostly_answered(&self, seat: Seat) -> bool {
+    pub fn mostly_answered(&self, seat: Seat) -> bool {
         2 * self.answers(seat) >= self.parameters.probes.into()
     }
 
@@ -197,6 +203,14 @@ impl Probes {
         news.then_some(()).ok_or(Dropped::Duplicate)
     }
 
+    /// Whether a node that has just heard this turn, and so few TRANSMITs, misses two in five or more.
+    pub fn is_far(&self, now: Time, transmits: u8, turn: Turn, token: Token) -> bool {
+        let called = self.turns.count(now);
+        called >= ENOUGH_TURNS
+            && 5 * u16::from(transmits) < 3 * u16::from(called)
+            && self.tokens.is_near(turn, token)
+    }
+
     fn number(&self, seat: Seat, probe: u16) -> usize {
         seat.index() * usize::from(self.parameters.probes) + usize::from(probe)
     }
@@ -224,6 +238,7 @@ impl Probes {
                 return Err(Reason::SlowPace);
             }
         }
+        self.turns.add(now);
         (self.open, self.opened) = (Some(turn), now.max(self.opened));
         Ok(())
     }

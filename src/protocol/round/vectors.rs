@@ -67,7 +67,7 @@ fn the_documented_vectors_are_ours() {
     let piece = ReportPiece { seat: Seat(1), index: 0, salt: [7; 16], values: &values };
     let called = vec![Called { seat: Seat(1), tag: ack_tag(&b, 2), unanswered: 0 }];
     let stage = Stage::Open { draw: 1, among: [0, 1].into_iter().collect() };
-    let messages: [Payload; 16] = [
+    let messages: [Payload; 17] = [
         seal(0, Body::Request(request.clone())),
         hellos[1].clone(),
         seal(0, Body::Ack { sequence: 1, tags: vec![ack_tag(&a, 1), ack_tag(&b, 1)] }),
@@ -91,6 +91,7 @@ fn the_documented_vectors_are_ours() {
         seal(0, Body::Ping { id: a, sequence: 9 }),
         seal(1, Body::Pong { id: b, sequence: 9, label: "b".parse().unwrap() }),
         seal(1, Body::Refuse { id: b, limits: Parameters { probes: 14, ..parameters } }),
+        seal(1, Body::Far { id: b, transmits: 4, turn, token }),
     ];
     for message in messages {
         note(Message::parse(&message).unwrap().body.name(), &message);

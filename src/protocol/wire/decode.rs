@@ -68,6 +68,12 @@ impl<'a> Reader<'a> {
             14 => Body::Ping { id: Id(self.array()?), sequence: self.u16()? },
             15 => Body::Pong { id: Id(self.array()?), sequence: self.u16()?, label: self.label()? },
             16 => Body::Refuse { id: Id(self.array()?), limits: self.parameters()? },
+            17 => Body::Far {
+                id: Id(self.array()?),
+                transmits: self.u8()?,
+                turn: self.turn()?,
+                token: self.array()?,
+            },
             _ => return None,
         };
         self.0.is_empty().then_some(Message { round, body })

@@ -131,6 +131,13 @@ fn body(body: &Body<'_>, out: &mut Vec<u8>) -> u8 {
             parameters(*limits, out);
             16
         }
+        Body::Far { id, transmits, turn: heard, token } => {
+            out.extend(id.0);
+            out.push(*transmits);
+            turn(*heard, out);
+            out.extend(token);
+            17
+        }
     }
 }
 

@@ -32,6 +32,8 @@ pub const MAX_LIST_PIECES: u8 = 160;
 pub const REPORT_PIECE_VALUES: usize = 1344;
 /// A report's value for a probe that was heard and could not be measured.
 pub const VOID: u8 = 1;
+/// The time over which a FAR counts TRANSMITs.
+pub const FAR_WINDOW: Duration = Duration::from_millis(250);
 pub(super) const SIGNATURE_BYTES: usize = 64;
 
 /// A BLAKE3 hash.
@@ -110,6 +112,9 @@ pub enum Body<'a> {
     Pong { id: Id, sequence: u16, label: Label },
     /// A node tells the initiator that its parameters are weaker than these.
     Refuse { id: Id, limits: Parameters },
+    /// A node that said ABSENT tells the initiator how few TRANSMITs it heard in the last
+    /// [`FAR_WINDOW`]. The latest probe's turn and token show when that was.
+    Far { id: Id, transmits: u8, turn: Turn, token: Token },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -289,6 +294,7 @@ impl Body<'_> {
             Self::Ping { .. } => "PING",
             Self::Pong { .. } => "PONG",
             Self::Refuse { .. } => "REFUSE",
+            Self::Far { .. } => "FAR",
         }
     }
 
