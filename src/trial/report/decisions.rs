@@ -36,7 +36,7 @@ impl Mark {
             Self::Fooled => (
                 "fooled",
                 "!",
-                "accepted, and an attacker's by the truth file (one a radio does no harm)",
+                "accepted, and an attacker's by the truth file (one for each radio does no harm)",
             ),
             Self::Sybil => ("sybil", "S", "rejected as a Sybil"),
             Self::Rejected(Rejection::Moving) => ("no", "M", "rejected as moving"),

@@ -52,7 +52,11 @@ const TERMS: [(&str, &str); 8] = [
     ),
     ("Jury", "The distinct radios whose reports decide a verdict. Some of them may be lying."),
     ("First contact", "The jury was found among the identities of that same round."),
-    ("Memory", "The jury was remembered from an earlier round, so new Sybils have no seat on it."),
+    (
+        "Memory",
+        "The jury was remembered from an earlier round, so new Sybils have no seat on it. It is \
+         only as good as the first contact that found it.",
+    ),
     ("Pins, antennas", "Neighbours whose keys the owner trusts, and the node's own antennas."),
     ("Standing list", "The one verdict that a node's scripts act on, until another replaces it."),
 ];
