@@ -138,6 +138,8 @@ fn three_devices() {
             room.copy(device, "my.key", other, "other.key");
         }
         let _honest = [1, 2].map(|device| room.start(device, &pinning));
+        assert_eq!(accepted(&room.verdict(1)), (1, 0));
+
         let _drill = room.start(3, &drill);
         let verdict = room.verdict(7);
         assert!(
