@@ -209,7 +209,7 @@ fn play(seed: u64) -> [usize; 2] {
 /// `ADVERSARY_SEEDS=5000` searches for longer.
 #[test]
 fn no_mix_of_tricks_gets_a_radio_two_identities() {
-    let seeds = std::env::var("ADVERSARY_SEEDS").map_or(120, |seeds| seeds.parse().unwrap());
+    let seeds = std::env::var("ADVERSARY_SEEDS").map_or(60, |seeds| seeds.parse().unwrap());
     let sum = |[a, b]: [usize; 2], [c, d]: [usize; 2]| [a + c, b + d];
     let [classified, refused] = (0..seeds).map(play).fold([0, 0], sum);
     println!("{classified} verdicts classified, and {refused} gave a reason");

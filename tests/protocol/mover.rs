@@ -105,8 +105,10 @@ fn no_padding_stretching_or_restarting_gets_a_mover_a_second_identity() {
 #[test]
 fn a_round_stretched_by_slow_padding_is_named() {
     let mut plan = cast(HONEST, 36, 1);
-    plan.settings.deadline_ms = 200;
-    let slow = |p: &mut Passing<'_>| !matches!(p.message.body, Body::Probe { turn, .. } if p.own && turn.attempt < 5);
+    plan.settings.deadline_ms = 1000;
+    let slow = |p: &mut Passing<'_>| {
+        !(p.own && matches!(p.message.body, Body::Probe { .. })) || p.delay(ms(950))
+    };
     let make =
         |part: Part<'_>| if part.index < HONEST { part.node() } else { scripted(part, slow) };
     let mut simulation = Simulation::with(&plan, None, make).unwrap();

@@ -283,7 +283,8 @@ impl Lead {
             return self.poll(now, Task::new(Stage::Commit, everyone, Vec::new()), round);
         };
         let token = self.tokens.at(round.request.parameters.position(turn.slot.0, turn.attempt));
-        self.voice.say(Body::Transmit { turn, token }, self.pace.call(now, turn, seat));
+        self.voice
+            .say(Body::Transmit { turn, token }, self.pace.call(now, turn, seat, round.seat()));
         self.step = Step::Probing(turn);
     }
 

@@ -114,8 +114,10 @@ impl Pace {
     }
 
     /// Notes that a turn is being called, and gives the time to wait for its answer.
-    pub fn call(&mut self, now: Time, turn: Turn, seat: Seat) -> Duration {
-        self.calling = Some((turn, seat, now));
+    pub fn call(&mut self, now: Time, turn: Turn, seat: Seat, own: Option<Seat>) -> Duration {
+        // Our own probe is still in the adapter's queue when we call the next slot.
+        let queued =
+            self.calling.replace((turn, seat, now)).is_some_and(|(_, last, _)| Some(last) == own);
         let record = self.records.entry(seat).or_default();
         if turn.attempt == 0 {
             record.is_faint =
@@ -127,7 +129,9 @@ impl Pace {
         if record.is_faint {
             return record.slowest.unwrap_or_default().clamp(self.deadline * 3 / 5, self.deadline);
         }
-        let Some(slowest) = record.slowest.filter(|_| self.attempts > 2 * QUICK_ATTEMPTS) else {
+        let Some(slowest) =
+            record.slowest.filter(|_| self.attempts > 2 * QUICK_ATTEMPTS && !queued)
+        else {
             return self.deadline;
         };
         let quick = (slowest * 4 / 3).clamp(self.deadline / 4, self.deadline);

@@ -1,5 +1,7 @@
 //! A node through many rounds: which it starts, which it joins, and what it tells its driver.
 
+mod joining;
+
 use std::collections::VecDeque;
 use std::time::Duration;
 
@@ -13,16 +15,14 @@ use super::cadence::Cadence;
 use super::lead::Lead;
 use super::member::Member;
 use super::round::{Round, Viewpoint};
-use super::verifier::{Memo, Sender, Verifier};
-use super::wire::{Body, Message, Request, RoundId};
+use super::verifier::{Memo, Verifier};
+use super::wire::{Body, Message, RoundId};
 use super::{
     Credentials, Dropped, Event, Id, Machine, Measurement, Payload, Progress, Role, Settings,
     Signal, Time,
 };
 use crate::classify::Reason;
 
-/// Rounds remembered, so that a replayed REQUEST is ignored.
-const ROUNDS_REMEMBERED: usize = 64;
 /// Time in which a node that hears an initiator well has decided to ask for a seat.
 const TIME_TO_HEAR: Duration = Duration::from_millis(150);
 /// Rounds in a row that a node calls off because its neighbours are busy. Anyone can fake that.
@@ -142,113 +142,6 @@ impl Node {
     /// The round that has yet to give its evidence.
     fn unfinished(&self) -> Option<&Session> {
         self.session.as_ref().filter(|session| !session.finished)
-    }
-
-    /// Leaves the round under way for another. One that loses before its roster has no verdict.
-    fn leave(&mut self, now: Time) {
-        if let Some(session) = self.session.as_mut().filter(|session| !session.finished) {
-            if session.round.is_gathering() && !session.ticket.yields(now, &session.round) {
-                self.admission.charge(now, &session.ticket);
-            } else {
-                if !session.round.is_decided() {
-                    session.round.abort(now, Reason::Displaced);
-                }
-                self.finish(now);
-            }
-        }
-        if self.session.take().is_some_and(|session| session.finished) {
-            self.events.push_back(Event::Left);
-        }
-    }
-
-    fn enter(&mut self, now: Time, request: Request, ticket: Ticket, lead: Option<Lead>) {
-        self.leave(now);
-        let round = Round::new(now, request, self.viewpoint, &self.settings);
-        self.recent.truncate(ROUNDS_REMEMBERED - 1);
-        self.recent.push_front(round.id);
-        self.announce(&round);
-        let rng = ChaCha12Rng::from_rng(&mut self.rng);
-        let member =
-            self.credentials.as_ref().map(|credentials| Member::new(now, credentials, &round, rng));
-        let (probing, measured, finished) = (false, false, false);
-        self.session = Some(Session { round, member, lead, ticket, probing, measured, finished });
-    }
-
-    fn announce(&mut self, round: &Round) {
-        let (round, initiator) = (round.id.to_string(), round.request.initiator);
-        self.events.push_back(Event::Joined { round, initiator });
-    }
-
-    fn request(
-        &mut self,
-        now: Time,
-        round: RoundId,
-        request: Request,
-        frame: &Payload,
-    ) -> Result<(), Dropped> {
-        if self.recent.contains(&round) {
-            let ours = self.session.as_mut().filter(|session| session.round.id == round);
-            ours.and_then(|session| session.member.as_mut()).map(Member::hear_request);
-            return Err(Dropped::Duplicate);
-        }
-        // Our own REQUEST from anyone else is a replay.
-        if self.moving
-            || self.credentials.as_ref().is_some_and(|ours| ours.id() == request.initiator)
-        {
-            return Err(Dropped::Unexpected);
-        }
-        if !self.settings.accepts(request.parameters) {
-            return self.refuse(now, round, request, frame);
-        }
-        // A recording holds only the REQUESTs that its node took.
-        let taken = self.replaying && !matches!(self.viewpoint, Viewpoint::Listener(None));
-        let current = self.session.as_ref().filter(|session| !session.finished && !taken);
-        if current.is_some_and(|session| session.round.is_decided()) {
-            return Err(Dropped::OtherRound);
-        }
-        let current = current.filter(|session| !session.is_out_of_reach(now));
-        let current = current.map(|session| (&session.ticket, &session.round));
-        let offer = self.admission.consider(now, (request.initiator, round), current);
-        // The initiator may not hear the round that we are in, and can wait for it to end.
-        if offer.is_none() && self.credentials.is_some() {
-            self.bystander.say_absent(now, round, &mut self.rng);
-        }
-        let offer = offer.ok_or(Dropped::OtherRound)?;
-        self.verifier.check(now, Sender::Outsider, &request.initiator, frame)?;
-        let ticket = self.admission.admit(now, offer, !self.replaying)?;
-        self.enter(now, request, ticket, None);
-        Ok(())
-    }
-
-    /// Tells the initiator and, if we are idle, our driver that a round's parameters are too weak.
-    /// Our own round, our cadence and our joins are left as they are.
-    fn refuse(
-        &mut self,
-        now: Time,
-        round: RoundId,
-        request: Request,
-        frame: &Payload,
-    ) -> Result<(), Dropped> {
-        if !self.bystander.has_refused(round) {
-            self.verifier.check(now, Sender::Outsider, &request.initiator, frame)?;
-        }
-        let new = self.bystander.note_refused(round);
-        if let Some(credentials) = &self.credentials {
-            let limits = self.settings.parameters();
-            self.bystander.refuse(now, (round, limits), credentials, &mut self.rng);
-        }
-        let idle = if self.replaying { self.unfinished() } else { self.session.as_ref() }.is_none();
-        if !new || !idle {
-            return Err(if new { Dropped::OtherRound } else { Dropped::Duplicate });
-        }
-        if !self.replaying {
-            self.refusals.take(now, 1)?;
-        }
-        let mut round = Round::new(now, request, self.viewpoint, &self.settings);
-        self.announce(&round);
-        let evidence = Box::new(round.evidence(now, &mut self.verifier));
-        self.events.extend([Event::Finished(evidence), Event::Left]);
-        Ok(())
     }
 
     /// Shows a message of our round to the round, and then to our duties in it.
