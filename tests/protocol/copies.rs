@@ -90,10 +90,10 @@ fn a_void_probe_does_not_pass_for_an_unheard_one() {
     for seed in 0..2 * SEEDS {
         let (mut simulation, mut latest) = (doubling(&truthful(2, seed)), None);
         simulation.stage.interference = Box::new(move |station, body, heard| match body {
-            Body::Probe { turn, .. } if station == ATTACKER => {
-                if latest.replace(*turn) != Some(*turn) {
-                    whisper(heard, 3);
-                }
+            Body::Probe { turn, .. }
+                if station == ATTACKER && latest.replace(*turn) != Some(*turn) =>
+            {
+                whisper(heard, 3)
             }
             Body::Probe { .. } if station > ATTACKER => whisper(heard, 5),
             _ => {}
