@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::classify::{Decision, Identity, Rejection, Status, Verdict};
+use crate::classify::{Decision, Identity, Observations, Rejection, Status, Verdict};
 use crate::protocol::{Evidence, Time};
 
 /// Identities remembered: a full round, and as many again that came and went.
@@ -45,6 +45,7 @@ pub struct Neighbour {
 pub struct Sighting<'a> {
     pub led: bool,
     pub initiator: &'a str,
+    pub matrix: Option<&'a Observations>,
     /// Probes that each identity was to send.
     pub probes: u32,
     /// Those that we heard outside the round's matrix, and whether we heard them well.
@@ -62,6 +63,7 @@ impl<'a> Sighting<'a> {
         Self {
             led: evidence.led && !evidence.withdrawn,
             initiator: &evidence.initiator,
+            matrix: evidence.observations.as_ref().ok(),
             probes: probes.unwrap_or(0) as u32,
             outsiders: outsiders.collect(),
         }

@@ -5,17 +5,19 @@
 //! neighbourhood. How many identities a round *accepted* plays no part, or the list would settle on
 //! an attacker's luckiest round.
 
+mod prints;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeSet;
+use std::cell::LazyCell;
 use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
+use self::prints::Prints;
 use super::neighbourhood::{Neighbourhood, Sighting};
 use super::{Moment, Rules, times};
-use crate::classify::{Options, Reason, Status, Verdict};
+use crate::classify::{Identity, Observations, Options, Reason, Status, Verdict};
 use crate::protocol::Time;
 
 /// Classified rounds of our own that may fall short of the list before the next one replaces it
@@ -30,6 +32,9 @@ pub struct Standing {
     /// With no list, a verdict that accepts no one and says why.
     list: Verdict,
     neighbours: Neighbourhood,
+    /// What the list's witnesses heard. After a restart, any finding against the list holds.
+    #[serde(skip)]
+    prints: Option<Prints>,
     #[serde(skip)]
     timers: Timers,
 }
@@ -56,8 +61,12 @@ impl Standing {
     /// The standing of a node that has had no verdict.
     pub(super) fn new(me: &str, rules: &Rules, clock: SystemTime) -> Self {
         let list = Verdict::empty(me, &rules.options);
-        let mut standing =
-            Self { list, neighbours: Neighbourhood::default(), timers: Timers::default() };
+        let mut standing = Self {
+            list,
+            neighbours: Neighbourhood::default(),
+            prints: None,
+            timers: Timers::default(),
+        };
         standing.empty(Reason::NoVerdict, clock);
         standing
     }
@@ -78,7 +87,7 @@ impl Standing {
 
     /// Takes up a standing that was stored before a restart.
     pub(super) fn resumed(self, at: Moment, rules: &Rules) -> Self {
-        let mut standing = Self { timers: Timers::default(), ..self.as_of(at.clock) };
+        let mut standing = Self { prints: None, timers: Timers::default(), ..self.as_of(at.clock) };
         standing.neighbours.resume(at.now);
         if let Some((age, rest)) = standing.age_and_rest(at.clock) {
             standing.timers.expires = at.now + rest;
@@ -142,8 +151,8 @@ impl Standing {
     ) {
         self.neighbours.note(now, verdict, sighting);
         self.neighbours.prune(now, rules.valid_for.max(3 * rules.interval));
-        if self.gives_way_to(verdict, sighting.led, now, rules) {
-            self.list = verdict.clone();
+        if self.gives_way_to(verdict, sighting, now, rules) {
+            (self.list, self.prints) = (verdict.clone(), Prints::of(sighting.matrix, verdict));
             self.neighbours.note_listed(&verdict.accepted);
             if sighting.led {
                 self.neighbours.excuse_strangers();
@@ -165,7 +174,13 @@ impl Standing {
         }
     }
 
-    fn gives_way_to(&self, newer: &Verdict, led: bool, now: Time, rules: &Rules) -> bool {
+    fn gives_way_to(
+        &self,
+        newer: &Verdict,
+        sighting: &Sighting<'_>,
+        now: Time,
+        rules: &Rules,
+    ) -> bool {
         // Only those that a list has accepted count here, since anyone can make up strangers.
         let lacks = |verdict| {
             self.neighbours.lacking(verdict, now, rules.interval).filter(|&listed| listed).count()
@@ -173,15 +188,22 @@ impl Standing {
         newer.status == Status::Classified
             && (!self.stands()
                 || lacks(newer) <= lacks(&self.list).max(allowance(self.list.accepted.len()))
-                || (led && self.timers.overruled >= OWN_ROUNDS_OVERRULED)
-                || self.is_refuted_by(newer))
+                || (sighting.led && self.timers.overruled >= OWN_ROUNDS_OVERRULED)
+                || self.is_refuted_by(newer, sighting.matrix))
     }
 
     /// Whether a verdict finds two of the list's identities to be one radio.
-    fn is_refuted_by(&self, newer: &Verdict) -> bool {
-        let on_list = newer.identities.iter().filter(|i| self.list.accepted.contains(&i.id));
-        let mut groups = BTreeSet::new();
-        on_list.filter_map(|identity| identity.group).any(|group| !groups.insert(group))
+    fn is_refuted_by(&self, newer: &Verdict, matrix: Option<&Observations>) -> bool {
+        let on_list = |i: &&Identity| i.group.is_some() && self.list.accepted.contains(&i.id);
+        let found: Vec<_> = newer.identities.iter().filter(on_list).collect();
+        let prints = LazyCell::new(|| Prints::of(matrix, newer));
+        let is_news = |a: &Identity, b: &Identity| {
+            let both = self.prints.as_ref().zip(prints.as_ref());
+            !both.is_some_and(|(ours, theirs)| ours.outweigh(theirs, [&a.id, &b.id]))
+        };
+        let mut pairs =
+            found.iter().enumerate().flat_map(|(k, a)| found[..k].iter().map(move |b| (a, b)));
+        pairs.any(|(a, b)| a.group == b.group && is_news(a, b))
     }
 
     /// When the list needs a round: at once if there is none or it is short of neighbours that we

@@ -3,7 +3,7 @@
 use std::time::UNIX_EPOCH;
 
 use super::*;
-use crate::classify::{Identity, Rejection};
+use crate::classify::Rejection;
 
 struct Node {
     standing: Standing,
@@ -43,7 +43,8 @@ impl Node {
         self.now += Duration::from_secs(10);
         verdict.time = times::rfc3339(self.at().clock);
         verdict.expires = times::rfc3339(self.at().clock + self.rules.valid_for);
-        let sighting = Sighting { led, initiator: "", probes: 14, outsiders: Vec::new() };
+        let sighting =
+            Sighting { led, initiator: "", matrix: None, probes: 14, outsiders: Vec::new() };
         self.standing.note(self.now, &verdict, &sighting, &self.rules);
         self.standing.list().accepted.concat()
     }
