@@ -132,12 +132,17 @@ impl Host {
         is_set("hard").then_some(Block::Hard).or(is_set("soft").then_some(Block::Soft(switch)))
     }
 
+    /// Whether NetworkManager's state, which it writes a little late, has an interface as its own.
+    pub fn is_marked_managed(&self, index: u32) -> bool {
+        let state = self.read(&format!("run/NetworkManager/devices/{index}"));
+        state.lines().any(|line| line == "managed=true")
+    }
+
     /// Who holds the interface with this name and index.
     pub fn manager(&self, iface: &str, index: u32) -> Option<Manager> {
         // NetworkManager leaves its state behind when it stops. The service's sandbox hides other
         // users' processes, but not the group that systemd runs them in.
-        let state = self.read(&format!("run/NetworkManager/devices/{index}"));
-        if state.lines().any(|line| line == "managed=true")
+        if self.is_marked_managed(index)
             && (self.root.join("sys/fs/cgroup/system.slice/NetworkManager.service").exists()
                 || self.command_lines("NetworkManager").next().is_some())
         {

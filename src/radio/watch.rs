@@ -92,6 +92,11 @@ impl Watch {
         })
     }
 
+    /// A quick sign that [`Watch::holder`] is worth asking, even if the radio is unchanged.
+    pub fn may_be_held(&self) -> bool {
+        self.interfaces().iter().any(|each| Host::default().is_marked_managed(each.index))
+    }
+
     /// The program that holds any of the radio's interfaces. This searches every process.
     pub fn holder(&self) -> Option<Intrusion> {
         self.interfaces().into_iter().find_map(|each| {

@@ -143,8 +143,9 @@ impl Interface {
     fn check_radio(&mut self) {
         let Ok(Open { watch: Some(watch), change, .. }) = &mut self.open else { return };
         let before = std::mem::replace(change, watch.change());
-        let awaits_release = change.is_none() && self.intrusion.is_some();
-        if *change == before && !awaits_release {
+        let is_held = matches!(self.intrusion, Some(Intrusion::Held { .. }));
+        let may_be_released = is_held && change.is_none();
+        if *change == before && !may_be_released && (is_held || !watch.may_be_held()) {
             return;
         }
         // A program that holds the radio is the cause of any change, and so has the lasting fix.
