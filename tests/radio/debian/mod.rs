@@ -85,7 +85,9 @@ fn from_a_bare_system_to_a_service_that_keeps_its_adapter() {
 
 /// Nine daemons on an emulated processor can take longer than a tenth of a second to answer.
 fn timers() -> String {
-    PATIENT.replace("deadline_ms = 100\n", "deadline_ms = 1000\n")
+    PATIENT
+        .replace("deadline_ms = 100\n", "deadline_ms = 1000\n")
+        .replace("idle_ms = 700", "idle_ms = 8000")
 }
 
 fn until(command: &str) {
