@@ -26,6 +26,10 @@ const OWN_ROUNDS_OVERRULED: u8 = 2;
 /// The wait after a round of our own that left the list wanting. It doubles up to the interval.
 const FIRST_RETRY: Duration = Duration::from_secs(5);
 
+/// The most rounds that a node leads in the long run, and how far it may be ahead of that pace.
+const ROUNDS_AN_INTERVAL: u32 = 2;
+const ROUNDS_AHEAD: u32 = 6;
+
 /// A node's standing list, and what it knows of its neighbourhood.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Standing {
@@ -46,8 +50,10 @@ struct Timers {
     /// When the last round that served this node is an interval old.
     ages: Option<Time>,
     last_led: Option<Time>,
-    /// Rounds that we have led since an interval last passed with no need for one.
+    /// Rounds that we have led since the list last needed none.
     tries: u32,
+    /// When our rounds so far will have been earned, at [`ROUNDS_AN_INTERVAL`].
+    paid: Time,
     overruled: u8,
 }
 
@@ -164,13 +170,13 @@ impl Standing {
         } else if sighting.led && verdict.status == Status::Classified {
             self.timers.overruled += 1;
         }
-        let rested = self.timers.last_led.is_some_and(|led| now >= led + rules.interval);
-        if rested && self.due(now, rules) > now {
-            self.timers.tries = 0;
-        }
         if sighting.led {
             self.timers.last_led = Some(now);
             self.timers.tries = self.timers.tries.saturating_add(1);
+            self.timers.paid = self.timers.paid.max(now) + rules.interval / ROUNDS_AN_INTERVAL;
+        }
+        if self.due(now, rules) > now {
+            self.timers.tries = 0;
         }
     }
 
@@ -216,12 +222,14 @@ impl Standing {
 
     /// When this node should next lead a round, unless another's round serves it first.
     ///
-    /// The wait grows with each try, so nothing that others do or fail to do can make a node lead
-    /// more than about one round an interval for long.
+    /// The wait grows with each try that fails. Nothing that others do can make a node lead more
+    /// than [`ROUNDS_AN_INTERVAL`] for long.
     pub fn next_round(&self, now: Time, rules: &Rules) -> Time {
         let wait = FIRST_RETRY * (1 << self.timers.tries.saturating_sub(1).min(20));
         let earliest = self.timers.last_led.map(|led| led + wait.min(rules.interval));
-        self.due(now, rules).max(earliest.unwrap_or(now))
+        let credit = rules.interval / ROUNDS_AN_INTERVAL * ROUNDS_AHEAD;
+        let earned = self.timers.paid.saturating_sub(credit);
+        self.due(now, rules).max(earliest.unwrap_or(now)).max(earned)
     }
 }
 

@@ -127,7 +127,7 @@ fn a_node_leads_for_a_newcomer_but_not_for_sybils_or_for_one_out_of_reach() {
 }
 
 #[test]
-fn ever_new_strangers_cost_one_round_an_interval_and_no_more_memory() {
+fn ever_new_strangers_cost_two_rounds_an_interval_and_no_more_memory() {
     let (mut node, mut led) = (Node::with_list("ABCDE"), Vec::new());
     for stranger in 0..2000 {
         let mut round = verdict("ABFGHIJKLM");
@@ -140,7 +140,10 @@ fn ever_new_strangers_cost_one_round_an_interval_and_no_more_memory() {
             led.push(node.now);
         }
     }
-    assert!(led[8..].windows(2).all(|pair| pair[1] - pair[0] >= node.rules.interval), "{led:?}");
+    assert!(
+        led[8..].windows(2).all(|pair| pair[1] - pair[0] >= node.rules.interval / 2),
+        "{led:?}"
+    );
     assert!(serde_json::to_vec(&node.standing).unwrap().len() < 200_000);
 }
 
