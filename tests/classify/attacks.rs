@@ -1,7 +1,7 @@
 //! The vote against every attack of the simulator.
 
 use clap::ValueEnum;
-use masond::classify::{Options, Policy, Rejection};
+use masond::classify::{Options, Policy};
 use masond::sim::Attack;
 
 use crate::rounds::*;
@@ -30,24 +30,19 @@ fn the_attacks_are_real_for_they_get_sybils_past_the_papers_policy() {
 }
 
 #[test]
-fn a_stale_node_accepts_no_more_and_calls_the_difference_contested() {
+fn a_stale_node_has_no_secrets_so_it_accepts_no_more_and_liars_can_deny_it_service() {
     let mut stale = Options::default();
     stale.stale = true;
-    let mut contested = 0;
-    for (seed, attack) in (0..).zip([Attack::Truthful, Attack::Guess, Attack::Omniscient].repeat(6))
-    {
+    let mut denied = 0;
+    for (seed, attack) in (0..).zip([Attack::Truthful, Attack::Guess, Attack::Deaf].repeat(6)) {
         let matrix = round(cast(16, 5, 40, attack), seed);
         let (fresh, cautious) = (vote(&matrix), judge(&matrix, &stale));
         assert_eq!(accepted(&cautious, "sybil"), 0);
-        for (fresh, cautious) in fresh.identities.iter().zip(&cautious.identities) {
-            if fresh.reason != cautious.reason {
-                assert_eq!(cautious.reason, Some(Rejection::Contested));
-                contested += 1;
-            }
-        }
+        assert!(cautious.accepted.iter().all(|id| fresh.accepted.contains(id)), "{attack:?}");
+        denied += fresh.accepted.len() - cautious.accepted.len();
         assert!(attack != Attack::Truthful || accepted(&cautious, "honest") == 15);
     }
-    assert!(contested > 0);
+    assert!(denied > 0);
 }
 
 #[test]

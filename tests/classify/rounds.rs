@@ -65,6 +65,19 @@ pub fn edit(
     edited
 }
 
+/// The matrix as it would be if only some of the identities had taken part.
+pub fn only(matrix: &Observations, keeps: impl Fn(&str) -> bool) -> Observations {
+    let names = matrix.observers();
+    let columns: Vec<usize> = (0..names.len()).filter(|&c| keeps(&names[c])).collect();
+    let mut part = Observations::new(columns.iter().map(|&c| names[c].clone()).collect()).unwrap();
+    for name in matrix.transmitters().filter(|name| keeps(name)) {
+        for row in matrix.probes(name) {
+            part.push_probe(name, &columns.iter().map(|&c| row[c]).collect::<Vec<_>>()).unwrap();
+        }
+    }
+    part
+}
+
 /// A round with no noise at all, whose Sybils share one radio and make up values for one another.
 pub fn noise_free(honest: usize, sybils: usize, seed: u64) -> Observations {
     let rng = &mut rng(seed);

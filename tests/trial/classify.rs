@@ -44,6 +44,47 @@ fn the_table_explains_each_identity_and_shows_names_as_text() {
 }
 
 #[test]
+fn a_memory_file_carries_the_jury_and_a_first_contact_is_marked() {
+    let desk = desk();
+    let line = "classify round.csv --self honest-01 --memory m";
+    assert!(desk.run(line).contains("First contact with one antenna"));
+    let second = desk.json(line);
+    assert_eq!([&second["basis"]["rests_on"][0], &second["freshness"]], ["memory", "stale"]);
+    assert_eq!(second["accepted"].as_array().unwrap().len(), 7);
+
+    let demanding = "classify round.csv --self honest-01 --memory n --demand memory";
+    assert_eq!(desk.command(demanding).output().unwrap().status.code(), Some(3));
+    assert!(desk.run(demanding).contains("Rests on a remembered jury"));
+}
+
+#[test]
+fn a_memory_file_that_is_damaged_newer_or_anothers_is_refused_and_kept() {
+    let desk = desk();
+    let line = "classify round.csv --self honest-01 --memory m";
+    desk.run(line);
+    let good = fs::read_to_string(desk.path("m")).unwrap();
+    for (text, cause) in [
+        (String::new(), "damaged"),
+        (good[..good.len() / 2].to_owned(), "damaged"),
+        (good.replace("\"lost\"", "\"last\""), "damaged"),
+        (good.replace("\"version\":1", "\"version\":2"), "version 2"),
+        (good.replacen("honest-01", "attic", 1), "the memory of `attic`"),
+    ] {
+        desk.write("m", &text);
+        desk.refuses(line, cause);
+        assert_eq!(fs::read_to_string(desk.path("m")).unwrap(), text);
+    }
+}
+
+#[test]
+fn pins_are_named_in_any_letter_case() {
+    let pins = "--trust Honest-02 --trust honest-03 --trust honest-04";
+    let verdict = desk().json(&format!("classify round.csv --self honest-01 {pins}"));
+    assert_eq!(verdict["basis"]["rests_on"], serde_json::json!(["pins"]));
+    assert_eq!(verdict["receivers"], serde_json::json!(["honest-02", "honest-03", "honest-04"]));
+}
+
+#[test]
 fn flags_override_the_config() {
     let desk = desk();
     desk.write("c.toml", "policy = \"max-sybil\"\n[thresholds]\nmotion_db = 3.25\n");

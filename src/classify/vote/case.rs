@@ -114,7 +114,10 @@ impl<'a> Case<'a> {
             let calm = heard.clone().filter(|link| link.is_steady(limit_db / 2.0));
             !all[n].ours.is_steady(limit_db) && 2 * calm.count() > heard.count()
         };
-        let saturated = is_common(&|n| self.nodes[n].clipped).then_some(RssiFault::Saturated);
+        // One radio at one power gives one reading on any adapter.
+        let is_one_radio = self.places(nodes.iter().copied()) == 1;
+        let saturated = (is_common(&|n| self.nodes[n].clipped) && !is_one_radio)
+            .then_some(RssiFault::Saturated);
         saturated.or_else(|| is_common(&jumps_for_us).then_some(RssiFault::Erratic))
     }
 

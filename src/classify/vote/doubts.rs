@@ -2,6 +2,27 @@
 
 use std::cmp::Reverse;
 
+/// As [`resolve`], after dropping each that is in doubt with two or more that are better heard.
+///
+/// Among many faint Sybils, noise will tell some two apart. This leaves it three pairs to try.
+pub(super) fn resolve_warily(
+    nodes: &[usize],
+    in_doubt: impl Fn(usize, usize) -> bool,
+    witnesses: impl Fn(usize) -> usize,
+) -> Vec<(usize, usize)> {
+    let mut nodes = nodes.to_vec();
+    nodes.sort_by_key(|&node| Reverse(witnesses(node)));
+    let (mut left, mut dropped) = (Vec::new(), Vec::new());
+    for (rank, &node) in nodes.iter().enumerate() {
+        match nodes[..rank].iter().filter(|&&better| in_doubt(node, better)).nth(1) {
+            Some(&better) => dropped.push((node, better)),
+            None => left.push(node),
+        }
+    }
+    dropped.extend(resolve(&left, in_doubt, witnesses));
+    dropped
+}
+
 /// Drops the one of `nodes` that has the most doubts with the rest, again and again until none has
 /// any. Of two alike, the one with fewer `witnesses` goes. It gives each that it dropped, with one of
 /// those that were in its way.

@@ -177,7 +177,9 @@ impl<'a> Jury<'a> {
         let count = match known_a.clipped || known_b.clipped {
             true => poll.among_them,
             false if is_sound => poll.with_us,
-            false if poll.heard > CONVINCING => poll.among_them,
+            false if poll.among_them.agree > poll.among_them.differ.max(CONVINCING) => {
+                poll.among_them
+            }
             false => {
                 Count { differ: poll.with_us.differ.max(poll.among_them.differ), ..poll.with_us }
             }
@@ -199,7 +201,7 @@ impl<'a> Jury<'a> {
         } else if convinces(poll.among_them, CONVINCING + 2) {
             Finding::Unknown
         } else if poll.trusted
-            || self.tells_apart(count, usize::from(a.seated) + usize::from(b.seated))
+            || self.tells_apart(count, poll.heard, usize::from(a.seated) + usize::from(b.seated))
         {
             Finding::Apart
         } else if !has_flaw
@@ -214,10 +216,13 @@ impl<'a> Jury<'a> {
 
     /// The rule itself, for a pair of which `seats` are jurors.
     #[inline]
-    fn tells_apart(&self, count: Count, seats: usize) -> bool {
+    fn tells_apart(&self, count: Count, heard: u32, seats: usize) -> bool {
         let (panel, differ) = (&self.panel, count.differ as usize);
         let liars = if count.agree >= CONVINCING { panel.liars_at_worst() } else { panel.liars };
         let is_enough = self.believed.is_none() || 3 * differ >= 2 * (panel.jurors.len() - seats);
-        differ > 0 && differ + seats > liars && is_enough
+        // With a full share of liars, one honest juror's noise would otherwise tip the scale.
+        let is_outvoted =
+            2 * (heard - count.differ) as usize > panel.jurors.len().max(2 * CONVINCING as usize);
+        differ > 0 && differ + seats > liars && is_enough && !is_outvoted
     }
 }

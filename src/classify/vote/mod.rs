@@ -177,15 +177,17 @@ fn hear(
         return None;
     }
 
+    // A jury is no sounder than the one that it grew from. On first contact, any may be the honest one.
+    let withstands = match ground {
+        Ground::Memory => jury.panel.liars.min(bench.liars.into()),
+        _ => rivals.iter().map(|rival| rival.liars).fold(jury.panel.liars, usize::min),
+    };
     // Attackers that get honest nodes contested must not win their seats.
     let is_upheld = |panel: &Panel| 3 * passing(&reasons, &panel.jurors) >= 2 * panel.jurors.len();
     let is_undisputed = rivals.iter().chain([&jury.panel]).all(is_upheld);
     if is_undisputed {
         bench.offer(case, &reasons, &jury.panel.jurors, options);
     }
-    // On first contact any of them may be the honest one.
-    let others = rivals.iter().filter(|_| ground != Ground::Memory).map(|rival| rival.liars);
-    let withstands = others.fold(jury.panel.liars, usize::min);
     let outcome = outcome(&jury, reasons, ruling, Some(ground), withstands);
     Some((outcome, is_undisputed.then_some(jury.panel)))
 }

@@ -68,7 +68,7 @@ pub(super) fn clipped(links: &Links) -> Vec<bool> {
     let heard = links.nodes.iter().filter(|node| node.probes > 0).count();
     let within = |db: f32| links.nodes.iter().map(move |n| n.ours.mean >= links.loudest - db);
     let count = |db: f32| within(db).filter(|&is_near| is_near).count();
-    let is_nearly_stuck = heard > 2 && count(3.0 * CEILING_DB) == heard;
+    let is_nearly_stuck = heard > 2 && count(2.0 * CEILING_DB) == heard;
     let has_ceiling = count(CEILING_DB) >= 2 || is_nearly_stuck;
     within(3.0 * CEILING_DB).map(|is_near| is_near && has_ceiling).collect()
 }

@@ -84,7 +84,7 @@ impl Ruling {
         let mut reasons = self.reasons.clone();
         let open: Vec<usize> = (0..reasons.len()).filter(|&n| reasons[n].is_none()).collect();
         let in_doubt = |a: usize, b: usize| self.doubts[a][b].is_some();
-        for (node, other) in doubts::resolve(&open, in_doubt, |n| jury.witnesses(n)) {
+        for (node, other) in doubts::resolve_warily(&open, in_doubt, |n| jury.witnesses(n)) {
             reasons[node] = self.doubts[node][other].or(Some(Rejection::TooFewObservations));
         }
         reasons

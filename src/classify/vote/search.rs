@@ -123,7 +123,7 @@ fn next(jury: &Jury, least: usize, seats: usize) -> (Panel, Vec<usize>) {
     hostile.truncate(SHORT_JURY.saturating_sub(radios.len()));
     radios.extend(hostile);
     let in_doubt = |a: usize, b: usize| doubts.contains(&(a.min(b), a.max(b)));
-    let dropped = doubts::resolve(&radios, in_doubt, |n| jury.witnesses(n));
+    let dropped = doubts::resolve_warily(&radios, in_doubt, |n| jury.witnesses(n));
     radios.retain(|&n| dropped.iter().all(|&(node, _)| node != n));
     (Panel::new(case, case.sensors().chain(radios).take(seats).collect(), least), crowds)
 }

@@ -103,7 +103,7 @@ impl Story {
         let attackers = rng.random_range(1..=5);
         Self {
             room: rng.random::<u32>().into(),
-            honest: 1 + (2 * attackers).max(3) + rng.random_range(0..=4),
+            honest: 1 + (2 * attackers).max(3) + rng.random_range(0..=attackers + 2),
             attackers,
             settled: rng.random(),
             rounds: (0..rng.random_range(1..=4)).map(|_| Plan::random(rng)).collect(),
@@ -122,9 +122,9 @@ impl Story {
             let senders = self.senders(plan, left_out, rng);
             let matrix = self.matrix(&room, plan, &senders, &published, rng);
             senders.iter().for_each(|sender| published[sender.radio] = true);
-            let options = Options::default();
+            let (options, was_packed) = (Options::default(), self.is_packed(memory.jury()));
             let verdict = classify_with_memory(&matrix, &senders[0].name, &options, &mut memory);
-            self.outcome(verdict.expect("we are an observer"), &senders)
+            self.outcome(verdict.expect("we are an observer"), &senders, was_packed)
         };
         calm.iter().chain(&self.rounds).map(round).skip(self.settled.into()).collect()
     }
@@ -204,7 +204,12 @@ impl Story {
         matrix
     }
 
-    fn outcome(&self, verdict: Verdict, senders: &[Sender]) -> Outcome {
+    /// Whether an earlier verdict has left the attackers more seats than they have radios.
+    fn is_packed(&self, jury: &[String]) -> bool {
+        jury.iter().filter(|name| name.starts_with("sybil")).count() > self.attackers
+    }
+
+    fn outcome(&self, verdict: Verdict, senders: &[Sender], was_packed: bool) -> Outcome {
         let hostile = |names: &[String]| -> Vec<usize> {
             let named = senders.iter().filter(|sender| names.contains(&sender.name));
             named.map(|sender| sender.radio).filter(|&radio| radio >= self.honest).collect()
@@ -212,9 +217,11 @@ impl Story {
         let accepted = hostile(&verdict.accepted);
         let spare = accepted.windows(2).filter(|pair| pair[0] == pair[1]).count();
         let promised = verdict.basis.as_ref().is_none_or(|basis| {
-            let is_enough = basis.withstands as usize >= self.attackers;
-            is_enough
-                && (basis.rests_on.contains(&Ground::Memory) || self.honest > 2 * self.attackers)
+            let is_founded = match basis.rests_on.contains(&Ground::Memory) {
+                true => !was_packed,
+                false => self.honest >= 3 * self.attackers,
+            };
+            is_founded && basis.withstands as usize >= self.attackers
         });
         Outcome { spare, seats: hostile(&verdict.receivers).len(), promised, verdict }
     }
