@@ -70,7 +70,7 @@ fn a_node_with_two_antennas_that_is_alone_with_a_liar_accepts_at_most_one() {
 
 #[test]
 fn antennas_tell_two_neighbours_apart_with_no_jury() {
-    let verdict = vote(&with_antennas(&round(cast(3, 0, 0, Attack::None), 1), 0, real(1)));
+    let verdict = vote(&with_antennas(&round(cast(3, 0, 0, Attack::None), 2), 0, real(1)));
     assert_eq!(verdict.accepted, ["honest-02", "honest-03"]);
     assert_eq!(verdict.basis.unwrap().rests_on, [Ground::Antennas]);
 }

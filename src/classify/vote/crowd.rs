@@ -6,8 +6,8 @@
 use super::jury::Jury;
 use crate::classify::groups::Groups;
 
-/// The fewest witnesses that make a rough match. The limit is meant for four. With over twice the
-/// fewest the strict rule is reliable, and the match must be twice as close.
+/// The fewest witnesses that make a rough match. The limit is meant for four. More make the strict
+/// rule reliable, and the match must then be up to twice as close.
 const WITNESSES: usize = 3;
 
 /// Joins the identities that roughly match at least two others.
@@ -41,7 +41,8 @@ fn resemble(jury: &Jury, a: usize, b: usize, limit_db: f32) -> bool {
             (heard, sum, squares) = (heard + 1, sum + gap, squares + gap * gap);
         }
     }
-    let share = if heard > 2 * WITNESSES { 0.25 } else { (heard as f32 / 4.0).min(1.0) };
+    let ratio = heard as f32 / 4.0;
+    let share = if ratio <= 1.0 { ratio } else { ratio.powi(-3).max(0.25) };
     // Our own gap is zero, so we add only to the count.
     heard >= WITNESSES && squares - sum * sum / (heard + 1) as f32 <= share * limit_db * limit_db
 }

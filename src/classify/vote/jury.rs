@@ -201,7 +201,7 @@ impl<'a> Jury<'a> {
         } else if convinces(poll.among_them, CONVINCING + 2) {
             Finding::Unknown
         } else if poll.trusted
-            || self.tells_apart(count, poll.heard, usize::from(a.seated) + usize::from(b.seated))
+            || self.tells_apart(count, usize::from(a.seated) + usize::from(b.seated))
         {
             Finding::Apart
         } else if !has_flaw
@@ -214,15 +214,13 @@ impl<'a> Jury<'a> {
         }
     }
 
-    /// The rule itself, for a pair of which `seats` are jurors.
+    /// The rule itself, for a pair of which `seats` are jurors. It asks for more where several jurors
+    /// find the two alike.
     #[inline]
-    fn tells_apart(&self, count: Count, heard: u32, seats: usize) -> bool {
+    fn tells_apart(&self, count: Count, seats: usize) -> bool {
         let (panel, differ) = (&self.panel, count.differ as usize);
         let liars = if count.agree >= CONVINCING { panel.liars_at_worst() } else { panel.liars };
         let is_enough = self.believed.is_none() || 3 * differ >= 2 * (panel.jurors.len() - seats);
-        // With a full share of liars, one honest juror's noise would otherwise tip the scale.
-        let is_outvoted =
-            2 * (heard - count.differ) as usize > panel.jurors.len().max(2 * CONVINCING as usize);
-        differ > 0 && differ + seats > liars && is_enough && !is_outvoted
+        differ > 0 && differ + seats > liars && is_enough
     }
 }

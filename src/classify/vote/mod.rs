@@ -151,7 +151,9 @@ fn hear(
         if ground == Ground::Memory && newcomers.len() >= QUORUM {
             let before = passing(&unopposed, &seated);
             let after = passing(&theirs.settle(&jury), &seated);
-            if 2 * after < before && before > after + jury.panel.liars {
+            let sybils = seated.iter().filter(|&&n| theirs.reasons[n] == Some(Rejection::Sybil));
+            let struck = before.saturating_sub(after).max(sybils.count());
+            if 2 * struck > before && struck > jury.panel.liars {
                 bench.challenge(case, &newcomers);
             }
         }

@@ -29,10 +29,12 @@ impl Panel {
         Self { liars: liars_among(core).max(1).min(strangers).max(least), core, jurors }
     }
 
-    /// How many would be lying if all who are outside the core were, up to the usual share of the
-    /// whole panel. Outvoting so many on every pair would cost too much where links are missing.
+    /// How many may wrongly tell two Sybils apart at the worst: the liars and one honest juror whose
+    /// noise is unlucky, or half as many as the core has. Outvoting so many on every pair would cost too
+    /// much where links are missing.
     pub(super) fn liars_at_worst(&self) -> usize {
-        liars_among(self.jurors.len() + 1).min(self.core / 2).max(self.liars)
+        let unlucky = usize::from(self.liars > 0);
+        liars_among(self.jurors.len() + 1).min(self.core / 2).max(self.liars + unlucky)
     }
 
     /// Whether it has the witnesses to accept anyone.

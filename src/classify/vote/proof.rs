@@ -24,7 +24,8 @@ const STEP_DB: f32 = 2.5;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Claim {
     None,
-    Right,
+    /// It is right, and whether most of the jury stands behind it.
+    Right(bool),
     Wrong,
 }
 
@@ -46,7 +47,7 @@ pub(super) fn claim(jury: &Jury, node: usize) -> Claim {
     let hits = offers.iter().filter(|&&(_, is_ours)| is_ours).count() as u32;
     let misses = offers.len() as u32 - hits;
     if hits >= 2 * misses && hits * most >= TELLING {
-        Claim::Right
+        Claim::Right(is_majority(jury, most))
     } else if misses > hits && is_majority(jury, most) && misses * most >= TELLING {
         Claim::Wrong
     } else {
@@ -64,7 +65,11 @@ fn is_majority(jury: &Jury, jurors: u32) -> bool {
 pub(super) fn exposed(jury: &Jury, among: impl Fn(usize) -> bool) -> Vec<usize> {
     let is_exposed = |&n: &usize| {
         let known = jury.case.nodes[n];
-        among(n) && known.secret && known.heard && !known.pinned && claim(jury, n) == Claim::Right
+        among(n)
+            && known.secret
+            && known.heard
+            && !known.pinned
+            && matches!(claim(jury, n), Claim::Right(_))
     };
     (0..jury.case.len()).filter(is_exposed).collect()
 }
@@ -102,19 +107,23 @@ pub(super) fn babbles(jury: &Jury, about: &[usize]) -> bool {
 /// `claims` holds what the accuser claims of each node, as far as that has been asked.
 pub(super) fn convicts(accuser: &Jury, claims: &mut [Option<Claim>], accused: &Jury) -> bool {
     let nodes = &accuser.case.nodes;
-    let score = |claim: Claim, counts: bool| match claim {
-        Claim::Right => isize::from(counts),
+    // An answer must come from most of the accused, for a few of many liars are right by chance.
+    let score = |claim: Claim, counts: Option<bool>| match claim {
+        Claim::Right(by_most) => isize::from(counts.unwrap_or(by_most)),
         Claim::Wrong => -1,
         Claim::None => 0,
     };
     let charge = accused.panel.jurors.iter().map(|&juror| {
-        score(*claims[juror].get_or_insert_with(|| claim(accuser, juror)), nodes[juror].secret)
+        score(
+            *claims[juror].get_or_insert_with(|| claim(accuser, juror)),
+            Some(nodes[juror].secret),
+        )
     });
     let charge: isize = charge.sum();
     if charge < 2 {
         return false;
     }
     let answer: isize =
-        accuser.panel.jurors.iter().take(2 * SAMPLE).map(|&n| score(claim(accused, n), true)).sum();
+        accuser.panel.jurors.iter().take(2 * SAMPLE).map(|&n| score(claim(accused, n), None)).sum();
     answer <= 0 && charge - answer >= (accused.panel.jurors.len() / 3 + BEYOND_LUCK) as isize
 }

@@ -37,11 +37,13 @@ impl Ruling {
             open[a] = false;
             let others: Vec<bool> =
                 (0..count).map(|b| open[b] && (wanted[a] || wanted[b])).collect();
-            let mut joins = None;
+            let (mut joins, before) = (None, leaders.clone());
+            let mut alike = Vec::new();
             jury.poll_each(a, &others, |b, poll| match jury.finding(a, b, poll) {
                 Finding::Same => {
                     let leader = leaders[b].map(|(_, leader)| leader);
                     joins = joins.or(leader.filter(|&leader| doubts[leader][a].is_some()));
+                    alike.extend(leader);
                     leaders[b] = leaders[b].max(Some((poll.with_us.agree, a)));
                 }
                 Finding::Apart if !is_one_voice || jury.is_beyond_doubt(a, b, poll) => {}
@@ -50,7 +52,13 @@ impl Ruling {
                     doubts[b][a] = doubts[a][b];
                 }
             });
-            leaders[a] = joins.map(|leader| (0, leader));
+            // Noise may have told it from a leader, but not from most of that one's followers.
+            let is_like_most = |&leader: &usize| {
+                let followers = before.iter().flatten().filter(|best| best.1 == leader).count();
+                2 * alike.iter().filter(|&&other| other == leader).count() > followers.max(2)
+            };
+            leaders[a] =
+                joins.or(alike.first().copied().filter(is_like_most)).map(|leader| (0, leader));
         }
         let mut groups = Groups::apart(count);
         for (node, leader) in leaders.iter().enumerate() {
