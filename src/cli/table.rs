@@ -1,6 +1,6 @@
 //! A verdict as people read it.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
@@ -17,18 +17,6 @@ const DECISION: [Column; 3] = [
     ("Reason", |i, _| i.reason.map(|reason| reason.to_string())),
     ("Group", |i, _| i.group.map(|group| group.to_string())),
 ];
-
-/// Prints a verdict to standard output, as JSON or as a table.
-pub fn print(verdict: &Verdict, json: bool) -> io::Result<()> {
-    let mut out = BufWriter::new(io::stdout().lock());
-    if json {
-        serde_json::to_writer_pretty(&mut out, verdict)?;
-        writeln!(out)?;
-    } else {
-        write(&mut out, verdict)?;
-    }
-    out.flush()
-}
 
 /// Writes a row for each identity, and then a summary.
 pub fn write(out: &mut impl Write, verdict: &Verdict) -> io::Result<()> {

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::exit::{self, Exit, Failure};
-use super::{input, table};
+use super::{input, printer};
 use crate::classify::{
     Demand, Memory, Observations, Options, Policy, Verdict, classify, classify_with_memory,
 };
@@ -93,7 +93,7 @@ pub fn run(args: &Args) -> Exit {
     if let Some(path) = &args.memory {
         memory_file::write(path, &me, memory)?;
     }
-    exit::read_or_not(table::print(&verdict, args.json))?;
+    exit::read_or_not(printer::print(&verdict, args.json, printer::Run::Single))?;
     Ok(exit::for_verdict(verdict.status))
 }
 
