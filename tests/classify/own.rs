@@ -70,9 +70,12 @@ fn a_node_with_two_antennas_that_is_alone_with_a_liar_accepts_at_most_one() {
 
 #[test]
 fn antennas_tell_two_neighbours_apart_with_no_jury() {
-    let verdict = vote(&with_antennas(&round(cast(3, 0, 0, Attack::None), 2), 0, real(1)));
-    assert_eq!(verdict.accepted, ["honest-02", "honest-03"]);
-    assert_eq!(verdict.basis.unwrap().rests_on, [Ground::Antennas]);
+    let matrix = |seed| with_antennas(&round(cast(3, 0, 0, Attack::None), seed), 0, real(seed));
+    let verdicts: Vec<_> = (0..20).map(|seed| vote(&matrix(seed))).collect();
+    // Two senders that a chain reads alike don't show that it works.
+    let told: Vec<_> = verdicts.iter().filter(|verdict| verdict.accepted.len() == 2).collect();
+    assert!(told.len() >= 14, "{:?}", verdicts[1]);
+    assert!(told.iter().all(|v| v.basis.as_ref().unwrap().rests_on == [Ground::Antennas]));
 }
 
 #[test]
