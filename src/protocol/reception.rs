@@ -8,8 +8,8 @@
 pub const OPENING_PAIRS: u32 = 4;
 /// The score at which a node asks. Each frame heard adds one.
 const ENOUGH: u32 = 6;
-/// What each ACK that was missed takes off.
-const MISSED: u32 = 3;
+/// What each ACK that was missed takes off. Any more keeps out nodes that lose only a fifth.
+const MISSED: u32 = 1;
 
 #[derive(Debug)]
 pub struct Reception {
