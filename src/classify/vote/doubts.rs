@@ -2,9 +2,9 @@
 
 use std::cmp::Reverse;
 
-/// As [`resolve`], after dropping each that is in doubt with three or more that are better heard.
+/// As [`resolve`], after dropping each that is in doubt with two or more that are better heard.
 ///
-/// Among many faint Sybils, noise will tell some two apart. This leaves it six pairs to try.
+/// Among many faint Sybils, noise will tell some two apart. This leaves it three pairs to try.
 pub(super) fn resolve_warily(
     nodes: &[usize],
     in_doubt: impl Fn(usize, usize) -> bool,
@@ -14,7 +14,7 @@ pub(super) fn resolve_warily(
     nodes.sort_by_key(|&node| Reverse(witnesses(node)));
     let (mut left, mut dropped) = (Vec::new(), Vec::new());
     for (rank, &node) in nodes.iter().enumerate() {
-        match nodes[..rank].iter().filter(|&&better| in_doubt(node, better)).nth(2) {
+        match nodes[..rank].iter().filter(|&&better| in_doubt(node, better)).nth(1) {
             Some(&better) => dropped.push((node, better)),
             None => left.push(node),
         }

@@ -219,9 +219,11 @@ impl<'a> Jury<'a> {
     #[inline]
     fn tells_apart(&self, count: Count, seats: usize) -> bool {
         let (panel, differ) = (&self.panel, count.differ as usize);
-        // Two jurors have passed the stricter test already, when the later of them was seated.
-        let is_suspicious = count.agree >= CONVINCING + u32::from(seats == 2);
-        let liars = if is_suspicious { panel.liars_at_worst() } else { panel.liars };
+        // With a full share of liars, one honest juror's noise would tip the scale. The more that
+        // hear both, the likelier that is.
+        let noisy = usize::from(count.agree > CONVINCING + 1 && panel.liars > 0);
+        let liars = if count.agree >= CONVINCING { panel.liars_at_worst() } else { panel.liars };
+        let liars = liars.max(panel.liars + noisy);
         let is_enough = self.believed.is_none() || 3 * differ >= 2 * (panel.jurors.len() - seats);
         differ > 0 && differ + seats > liars && is_enough
     }

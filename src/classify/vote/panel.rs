@@ -29,12 +29,10 @@ impl Panel {
         Self { liars: liars_among(core).max(1).min(strangers).max(least), core, jurors }
     }
 
-    /// How many may wrongly tell two Sybils apart at the worst: the liars and one honest juror whose
-    /// noise is unlucky, or half as many as the core has. Outvoting so many on every pair would cost too
-    /// much where links are missing.
+    /// How many may be lying at the worst: half as many as the core has, up to the usual share of the
+    /// whole panel. Outvoting so many on every pair would cost too much where links are missing.
     pub(super) fn liars_at_worst(&self) -> usize {
-        let unlucky = usize::from(self.liars > 0);
-        liars_among(self.jurors.len() + 1).min(self.core / 2).max(self.liars + unlucky)
+        liars_among(self.jurors.len() + 1).min(self.core / 2).max(self.liars)
     }
 
     /// Whether it has the witnesses to accept anyone.
