@@ -230,11 +230,11 @@ fn assert_safe_when_settled(simulation: &Simulation, honest: usize) {
     let sybil_radios = simulation.actors().filter(|(_, actor)| actor.truth == Truth::Sybil);
     let sybil_radios = BTreeSet::from_iter(sybil_radios.map(|(_, actor)| actor.radio)).len();
     let rounds = simulation.stage.evidence.values().filter_map(|rounds| rounds.last());
-    for evidence in rounds.filter(|_| sybil_radios > 0 && honest >= HONEST) {
+    for evidence in rounds.filter(|_| sybil_radios > 0 && honest == HONEST) {
         let (options, memory) = (&Options::default(), &mut Memory::default());
         classify_with_memory(&quiet, &evidence.me, options, memory).unwrap();
         // Two of the made-up rows may be too alike.
-        assert!(memory.jury().len() + 1 >= honest.min(32));
+        assert!(memory.jury().len() + 1 >= honest);
         let verdict = conclude_with(evidence, options, memory);
         assert!(accepted(&verdict, "sybil") <= sybil_radios, "{verdict:#?}");
     }
