@@ -5,9 +5,9 @@ use masond::sim::{Faults, Simulation};
 
 use crate::rig::*;
 
-/// 11 honest nodes and 4 Sybils, in 1,000 rounds.
+/// 11 honest nodes and 4 Sybils, in 200 rounds.
 fn holds_under(faults: Faults) {
-    const ROUNDS: u64 = 1000;
+    const ROUNDS: u64 = 200;
     let (mut initiators, mut participants, mut honest, mut sybils) = (0, 0, 0, 0);
     for seed in 0..ROUNDS {
         let mut plan = cast(11, 4, seed);

@@ -16,9 +16,9 @@ pub const SYBILS: usize = 4;
 /// Twelve processes on a few busy cores, or in an emulator, are far slower than twelve machines.
 pub const PATIENT: &str = "
 [protocol]
-deadline_ms = 100
+deadline_ms = 400
 pace_slack_ms = 10000
-idle_ms = 700
+idle_ms = 1500
 join_timeout_s = 60
 stall_timeout_s = 30
 ";

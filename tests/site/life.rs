@@ -48,9 +48,16 @@ fn nodes_that_join_leave_restart_and_move_are_right_within_two_intervals() {
 
     assert_eq!(accepting(&site, leaver), [0; 0]);
     let changed = [joiner, restarter, mover, far];
-    assert!(coverage(&site, changed) >= 0.9, "{}", coverage(&site, changed));
+    // Some neighbours are too far from the others to be told apart, whatever has happened.
+    let mut undisturbed = floor(SitePlan::default());
+    run(&mut undisturbed, 5);
+    let (got, usual) = (coverage(&site, changed), coverage(&undisturbed, changed));
+    assert!(got >= usual - 0.1 && got >= 0.75, "{got} against {usual}");
     for place in changed {
         let (good, accepting) = (neighbours(&site, place), accepting(&site, place));
+        let listed = &site.standing(place).unwrap().list().identities;
+        let is_listed = |n: usize| listed.iter().any(|i| i.id == site.resident(n).id.to_string());
+        assert!(good.iter().all(|&n| is_listed(n) == (n != leaver)), "{place}: {listed:?}");
         let agree = good.iter().filter(|&&n| n == leaver || accepting.contains(&n)).count();
         assert!(4 * agree >= 3 * good.len(), "{place}: {accepting:?} of {good:?}");
     }

@@ -87,7 +87,7 @@ fn from_a_bare_system_to_a_service_that_keeps_its_adapter() {
 fn timers() -> String {
     PATIENT
         .replace("deadline_ms = 100\n", "deadline_ms = 1000\n")
-        .replace("idle_ms = 700", "idle_ms = 8000")
+        .replace("idle_ms = 1500", "idle_ms = 8000")
 }
 
 fn until(command: &str) {
