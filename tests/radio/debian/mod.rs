@@ -83,10 +83,10 @@ fn from_a_bare_system_to_a_service_that_keeps_its_adapter() {
     step("the adapter is NetworkManager's again, and the package is gone");
 }
 
-/// Nine daemons on an emulated processor can take longer than a tenth of a second to answer.
+/// Nine daemons on an emulated processor can take longer than 400 ms to answer.
 fn timers() -> String {
     PATIENT
-        .replace("deadline_ms = 100\n", "deadline_ms = 1000\n")
+        .replace("deadline_ms = 400\n", "deadline_ms = 1000\n")
         .replace("idle_ms = 1500", "idle_ms = 8000")
 }
 
