@@ -6,7 +6,7 @@ use masond::sim::{Faults, Simulation};
 use crate::rig::*;
 
 /// 11 honest nodes and 4 Sybils, in 200 rounds.
-fn holds_under(faults: Faults) {
+fn holds_under(faults: Faults, accepted_goal: f64) {
     const ROUNDS: u64 = 200;
     let (mut initiators, mut participants, mut honest, mut sybils) = (0, 0, 0, 0);
     for seed in 0..ROUNDS {
@@ -36,24 +36,28 @@ fn holds_under(faults: Faults) {
         "{faults:?}\ninitiators, participants, honest accepted, Sybils rejected: {shares:.2?} %"
     );
     assert!(
-        shares.iter().zip([99.0, 95.0, 90.0, 99.0]).all(|(&share, goal)| share >= goal),
+        shares.iter().zip([99.0, 95.0, accepted_goal, 99.0]).all(|(&share, goal)| share >= goal),
         "{shares:?}"
     );
 }
 
 #[test]
 fn a_fifth_of_all_frames_lost() {
-    holds_under(Faults { loss: 0.2, ..Faults::default() });
+    holds_under(Faults { loss: 0.2, ..Faults::default() }, 98.7);
 }
 
 #[test]
 fn loss_in_bursts_with_duplicates_corruption_hidden_nodes_and_one_way_links() {
-    holds_under(Faults {
-        loss: 0.2,
-        burst: ms(20),
-        duplicates: 0.05,
-        corrupt: 0.05,
-        hidden: 0.04,
-        one_way: 0.03,
-    });
+    // Hidden pairs and one-way links leave only about 94.5% of neighbours to be heard.
+    holds_under(
+        Faults {
+            loss: 0.2,
+            burst: ms(20),
+            duplicates: 0.05,
+            corrupt: 0.05,
+            hidden: 0.04,
+            one_way: 0.03,
+        },
+        92.5,
+    );
 }

@@ -11,8 +11,9 @@ use crate::protocol::{Settings, Signal, Time};
 
 /// Attempts at a slot that may be cut short. As many again, and one more, always get their deadline.
 const QUICK_ATTEMPTS: u8 = 2;
-/// Attempts after which an identity that answers under a third of them is taken to be faint.
-const ATTEMPTS_TO_BE_HEARD: u16 = 10;
+/// Slots after which an identity that answers under half of them is taken to be faint. Counting
+/// attempts would take one burst of loss for a faint link.
+const SLOTS_TO_BE_HEARD: u16 = 3;
 /// Attempts at a slot for a faint identity. Others may hear its answers where we don't.
 const FAINT_ATTEMPTS: u8 = 3;
 /// 6 Mb/s, in the units of [`Signal::rate`].
@@ -38,7 +39,7 @@ impl Speed {
 struct Record {
     /// The longest that it has taken to answer a TRANSMIT.
     slowest: Option<Duration>,
-    attempts: u16,
+    slots: u16,
     answers: u16,
     /// Judged as each of its slots begins.
     is_faint: bool,
@@ -121,9 +122,9 @@ impl Pace {
         let record = self.records.entry(seat).or_default();
         if turn.attempt == 0 {
             record.is_faint =
-                record.attempts >= ATTEMPTS_TO_BE_HEARD && record.answers < record.attempts / 3;
+                record.slots >= SLOTS_TO_BE_HEARD && record.answers < record.slots.div_ceil(2);
+            record.slots += 1;
         }
-        record.attempts += 1;
         self.slots += u32::from(turn.attempt == 0);
         self.repeated += u32::from(turn.attempt == 1 && record.slowest.is_some());
         if record.is_faint {
