@@ -16,8 +16,8 @@ const SHADOWING_DB: f32 = 6.0;
 /// The spread of receivers' calibration errors, and of transmitters' powers.
 const OFFSET_DB: f32 = 2.0;
 const SENSITIVITY_DBM: f32 = -95.0;
-/// A trace's link is good if it carried this share of the packets.
-const GOOD_LINK: f32 = 0.7;
+/// A link is *good* if it carries more than this share of the frames.
+pub(super) const GOOD_LINK: f32 = 0.7;
 
 /// A draw from a normal distribution around zero.
 pub(super) fn normal(deviation: f32, rng: &mut impl Rng) -> f32 {

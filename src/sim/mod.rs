@@ -20,6 +20,6 @@ pub(crate) use conspiracy::Conspiracy;
 pub use faults::Faults;
 pub use medium::{Rate, Traffic};
 pub use network::Conditions;
-pub use scene::{Actor, Cast, Scene, SceneError, Truth};
+pub use scene::{Actor, Cast, MAX_IDENTITIES, Scene, SceneError, Truth};
 pub use simulation::{Part, Plan, Simulation};
 pub use tamper::{Air, Tamper, Tampered};

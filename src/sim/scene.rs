@@ -12,11 +12,11 @@ use super::channel::{Channel, SmallTrace};
 use crate::classify::{Dbm, Observations};
 
 /// Well above a round's limit, so that a round can be made to abort, yet quick to refuse.
-const MAX_IDENTITIES: usize = 1_000;
+pub const MAX_IDENTITIES: usize = 1_000;
 /// How far a Sybil's power lies from its radio's usual one.
-const POWER_STEP_DB: f32 = 4.0;
+pub(super) const POWER_STEP_DB: f32 = 4.0;
 /// How far `jitter` moves the power of each probe.
-const JITTER_DB: f32 = 8.0;
+pub(super) const JITTER_DB: f32 = 8.0;
 
 /// How many take part, and how the attackers behave.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

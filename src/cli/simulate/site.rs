@@ -20,12 +20,10 @@ use crate::daemon::config::Config;
 use crate::daemon::list::LIST_FILE;
 use crate::judge::Rules;
 use crate::sim::site::{Judged, NodeSummary, Site, SitePlan, Summary, Terrain};
-use crate::sim::{Attack, Truth};
+use crate::sim::{Attack, MAX_IDENTITIES, Truth};
 
 /// Honest nodes on a modelled floor, unless `--honest` says.
 const FLOOR_NODES: usize = 40;
-/// Larger sites are refused before their links are drawn.
-const MAX_PLACES: usize = 1_000;
 const SUMMARY_FILE: &str = "site.json";
 
 #[derive(Debug, clap::Args)]
@@ -88,8 +86,9 @@ fn stage(args: &Args, config: &Config, trace: Option<&Observations>) -> Result<S
             return Err(Failure::usage("all of a trace's nodes run, so leave out --honest"));
         }
         Some(trace) => Terrain::measured(trace),
-        None if places > MAX_PLACES => {
-            return Err(Failure::usage(format_args!("a site has at most {MAX_PLACES} radios")));
+        // A larger site is refused before its links are drawn.
+        None if places > MAX_IDENTITIES => {
+            return Err(Failure::usage(format_args!("a site has at most {MAX_IDENTITIES} radios")));
         }
         None if room => Terrain::room(places, rng),
         None => Terrain::floor(places, rng),

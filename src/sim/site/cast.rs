@@ -11,12 +11,8 @@ use rand_chacha::ChaCha8Rng;
 
 use super::{SiteError, SitePlan, Terrain};
 use crate::protocol::{Credentials, Id};
+use crate::sim::scene::{MAX_IDENTITIES, POWER_STEP_DB};
 use crate::sim::{Attack, Conspiracy, Liars, Truth};
-
-/// The most identities on a site.
-const MAX_IDENTITIES: usize = 1_000;
-/// How far a Sybil's power lies from its radio's usual one.
-const POWER_STEP_DB: f32 = 4.0;
 
 /// One identity on a site.
 #[derive(Clone, Debug)]

@@ -15,10 +15,8 @@ use crate::judge::{Judge, Moment};
 use crate::protocol::wire::{Body, Message};
 use crate::protocol::{Event, Evidence, Machine, Payload, Time};
 use crate::sim::network::World;
+use crate::sim::scene::JITTER_DB;
 use crate::sim::{Attack, Rate, Truth};
-
-/// How far `jitter` moves the power of each probe.
-const JITTER_DB: f32 = 8.0;
 
 /// Simulated time starts in 1970, which no one will take for a real trial's.
 pub(super) fn moment(now: Time) -> Moment {

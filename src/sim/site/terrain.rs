@@ -3,10 +3,8 @@
 use rand::Rng;
 
 use crate::classify::{Dbm, Observations};
-use crate::sim::channel::normal;
+use crate::sim::channel::{GOOD_LINK, normal};
 
-/// A link is *good* if it carries more than this share of the frames, both ways.
-const GOOD_LINK: f32 = 0.7;
 /// A modelled link that would carry less than this carries nothing, and isn't sensed either.
 const DEAD_LINK: f32 = 0.01;
 
