@@ -36,7 +36,7 @@ pub fn write(out: &mut impl Write, status: &Status) -> io::Result<()> {
     out.one("frames_without_rssi_total", "Mason frames heard with no usable RSSI.", without_rssi)?;
     out.one("frames_sent_total", "Frames sent.", counters.frames_sent)?;
     out.by("frames_dropped_total", "Frames dropped, by reason.", "reason", &counters.dropped)?;
-    out.one("errors_total", "Failures to write a file or run on_verdict.", counters.errors)?;
+    out.one("errors_total", "Failures to write a file or run a hook.", counters.errors)?;
     status.last_verdict.as_ref().map_or(Ok(()), |verdict| out.verdict(verdict))
 }
 
