@@ -68,6 +68,36 @@ fn a_node_with_two_antennas_that_is_alone_with_a_liar_accepts_at_most_one() {
     }
 }
 
+/// The matrix with the Sybils' powers set so that we hear each at about `dbm`.
+fn at_one_level(matrix: &Observations, dbm: f32) -> Observations {
+    let ours = |name: &str| {
+        let heard: Vec<f32> = matrix.probes(name).filter_map(|row| row[0]).map(Dbm::get).collect();
+        heard.iter().sum::<f32>() / heard.len() as f32
+    };
+    edit(matrix, |from, _, _, heard| match from.starts_with("sybil") {
+        true => heard.map(|heard| (heard + dbm - ours(from)).min(-1.0)),
+        false => heard,
+    })
+}
+
+#[test]
+fn a_liar_at_one_power_passes_for_no_fault_of_our_adapter_and_gets_past_no_antennas() {
+    for (seed, sybils) in (0..40).zip([3, 4, 8, 20].into_iter().cycle()) {
+        let matrix = at_one_level(&round(cast(1, 1, sybils, Attack::Random), seed), -60.0);
+        let verdict = vote(&with_antennas(&matrix, 0, real(seed)));
+        assert!(verdict.accepted.len() <= 1 && verdict.own_rssi.is_none(), "{seed}: {verdict:?}");
+    }
+}
+
+#[test]
+fn sybils_that_are_the_loudest_and_at_one_power_cost_no_neighbour() {
+    for seed in 0..40 {
+        let verdict = vote(&at_one_level(&round(cast(8, 1, 4, Attack::Truthful), seed), -35.0));
+        let counts = (accepted(&verdict, "honest"), accepted(&verdict, "sybil"));
+        assert!(counts.0 >= 6 && counts.1 <= 1, "seed {seed}: {counts:?}, {:?}", verdict.reason);
+    }
+}
+
 #[test]
 fn antennas_tell_two_neighbours_apart_with_no_jury() {
     let matrix = |seed| with_antennas(&round(cast(3, 0, 0, Attack::None), seed), 0, real(seed));

@@ -84,19 +84,17 @@ impl Bench {
         objectors.filter(|&n| is_open && case.has_voice(n)).collect()
     }
 
-    /// Seats the identities that an undisputed verdict accepts, those in `first` first, if they are a
-    /// better jury than this one.
+    /// Seats the `candidates` that an undisputed verdict accepts, if they are a better jury than
+    /// this one.
     pub(super) fn offer(
         &mut self,
         case: &Case,
         reasons: &[Option<Rejection>],
-        first: &[usize],
+        candidates: &[usize],
         options: &Options,
     ) {
         let may_sit = |&n: &usize| reasons[n].is_none() && case.has_voice(n);
-        let mut accepted: Vec<usize> = (0..case.len()).filter(may_sit).collect();
-        accepted.sort_by_key(|n| !first.contains(n));
-        accepted.truncate(SEATS);
+        let accepted: Vec<usize> = candidates.iter().copied().filter(may_sit).take(SEATS).collect();
         let seated = case.find(&self.jurors);
         let newcomers = accepted.iter().filter(|n| !seated.contains(n)).count();
         let is_renewal = !options.neighbours_missing

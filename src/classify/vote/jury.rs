@@ -16,6 +16,10 @@ use crate::classify::Rejection;
 
 /// By how many the jurors that agree with us must outnumber the rest to be more than chance.
 const CONVINCING: u32 = 3;
+/// The most seats on a jury that may have too few witnesses to be convincing.
+const SMALL_JURY: usize = 5;
+/// The fewest seats on a jury among which so slight a lead for one opinion means nothing.
+const LARGE_JURY: usize = 16;
 
 /// What a jury finds of two identities.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,11 +33,12 @@ pub(super) enum Finding {
 }
 
 /// Jurors that hear about the same difference between two identities as some reference, and jurors
-/// that surely hear another.
+/// that surely hear another, and those of them that hear a grossly different one.
 #[derive(Clone, Copy)]
 pub(super) struct Count {
     pub agree: u32,
     pub differ: u32,
+    gross: u32,
 }
 
 /// How the witnesses voted on two identities.
@@ -61,6 +66,8 @@ pub(super) struct Jury<'a> {
     pub tolerance: Tolerance,
     /// An observer that is supposed honest.
     believed: Option<usize>,
+    /// Its findings decide who joins a remembered jury.
+    admitting: bool,
     hearings: Vec<Hearing>,
 }
 
@@ -74,7 +81,7 @@ impl<'a> Jury<'a> {
         let noise = Noise::among(case.links, &panel.jurors, case.thresholds);
         let tolerance = Tolerance { vaguest: noise.vaguest, ..case.tolerance };
         let hearings = hearings(case, &panel, noise, pool);
-        Self { case, panel, noise, tolerance, believed: None, hearings }
+        Self { case, panel, noise, tolerance, believed: None, admitting: false, hearings }
     }
 
     /// The same jury, supposing that `observer` is honest. Its word is enough, and where it has none
@@ -90,6 +97,12 @@ impl<'a> Jury<'a> {
             }
         }
         self
+    }
+
+    /// The same jury, deciding who joins it. One seat too many for the attackers would let in all
+    /// of their Sybils, and for good, so it takes no chances with noise.
+    pub(super) fn admitting(self) -> Self {
+        Self { admitting: true, ..self }
     }
 
     /// How many jurors heard a node, or are it.
@@ -122,9 +135,16 @@ impl<'a> Jury<'a> {
             }
             gaps.clear();
             gaps.extend(self.panel.jurors.iter().map(|&j| testimonies[j].gaps(node, block)));
-            let (ours, consensus) = (self.case.ours.gaps(node, block), tolerance.consensus(&gaps));
+            let (ours, (consensus, lead)) =
+                (self.case.ours.gaps(node, block), tolerance.consensus(&gaps));
             let with_us = tolerance.votes(&gaps, &ours);
-            let among_them = tolerance.votes(&gaps, &consensus);
+            // Most pairs are distinct radios, and no consensus on them needs counting.
+            let mut pairs = (block * LANES..).zip(wanted).filter(|(_, is_wanted)| **is_wanted);
+            let is_moot = gaps.len() >= LARGE_JURY
+                && lead <= CONVINCING as f32
+                && pairs.all(|(other, _)| self.is_sound(node) && self.is_sound(other));
+            let among_them =
+                if is_moot { Votes::default() } else { tolerance.votes(&gaps, &consensus) };
             let against_us = tolerance.votes(&[consensus], &ours).differ;
             let (mut by_trusted, mut by_antennas) = ([0; LANES], [0; LANES]);
             if (!pins.is_empty() || self.believed.is_some()) && !nodes[node].clipped {
@@ -140,8 +160,11 @@ impl<'a> Jury<'a> {
                 by_antennas = tolerance.votes(&gaps, &Block::DRIFT).differ;
             }
             for (k, other) in (block * LANES..).enumerate().take(wanted.len()) {
-                let count =
-                    |votes: &Votes| Count { agree: votes.agree[k], differ: votes.differ[k] };
+                let count = |votes: &Votes| Count {
+                    agree: votes.agree[k],
+                    differ: votes.differ[k],
+                    gross: votes.gross[k],
+                };
                 if wanted[k] && other != node {
                     let poll = Poll {
                         heard: with_us.heard[k],
@@ -177,22 +200,19 @@ impl<'a> Jury<'a> {
         let count = match known_a.clipped || known_b.clipped {
             true => poll.among_them,
             false if is_sound => poll.with_us,
-            false if poll.among_them.agree > poll.among_them.differ.max(CONVINCING) => {
-                poll.among_them
-            }
-            false => {
-                Count { differ: poll.with_us.differ.max(poll.among_them.differ), ..poll.with_us }
-            }
+            false => Count {
+                differ: poll.with_us.differ.max(poll.among_them.differ),
+                gross: poll.with_us.gross.max(poll.among_them.gross),
+                ..poll.with_us
+            },
         };
         // Whoever hears the weaker of a radio's identities hears the other too.
         let besides = |a: &Hearing, b: &Hearing| a.witnesses.saturating_sub(b.seated.into());
         let expected = poll.heard.max(besides(a, b).min(besides(b, a)));
-        // A flawed identity is vague, and a mover is a blur of many places. They resemble too many.
+        // A flawed identity is vague, and resembles too many.
         let has_flaw = a.flaw.or(b.flaw).is_some();
-        let weight = if [a.flaw, b.flaw].contains(&Some(Rejection::Moving)) { 4 } else { 1 };
         let convinces = |count: Count, margin: u32| {
-            count.agree
-                >= margin + u32::from(has_flaw) + weight * expected.saturating_sub(count.agree)
+            count.agree >= margin + u32::from(has_flaw) + expected.saturating_sub(count.agree)
         };
         if convinces(poll.with_us, CONVINCING)
             || !is_sound && convinces(poll.among_them, CONVINCING + 1)
@@ -205,6 +225,7 @@ impl<'a> Jury<'a> {
         {
             Finding::Apart
         } else if !has_flaw
+            && self.panel.jurors.len() <= SMALL_JURY
             && count.agree >= 2 + self.noise.fading as u32
             && 3 * count.agree >= 2 * expected
         {
@@ -214,17 +235,21 @@ impl<'a> Jury<'a> {
         }
     }
 
-    /// The rule itself, for a pair of which `seats` are jurors. It asks for more where several jurors
-    /// find the two alike.
+    /// The rule itself, for a pair of which `seats` are jurors. It asks for more where jurors find
+    /// the two alike.
     #[inline]
     fn tells_apart(&self, count: Count, seats: usize) -> bool {
         let (panel, differ) = (&self.panel, count.differ as usize);
-        // With a full share of liars, one honest juror's noise would tip the scale. The more that
-        // hear both, the likelier that is.
-        let noisy = usize::from(count.agree > CONVINCING + 1 && panel.liars > 0);
         let liars = if count.agree >= CONVINCING { panel.liars_at_worst() } else { panel.liars };
-        let liars = liars.max(panel.liars + noisy);
-        let is_enough = self.believed.is_none() || 3 * differ >= 2 * (panel.jurors.len() - seats);
+        // With a full share of liars, one honest juror's noise would tip the scale. Two jurors have
+        // been told apart before, so it takes more to doubt them.
+        let is_doubted = count.agree as usize > 2 * seats || self.admitting && seats < 2;
+        let is_clear =
+            differ + seats > panel.liars + 1 || count.gross as usize + seats > panel.liars;
+        let is_enough = match self.believed {
+            Some(_) => 3 * differ >= 2 * (panel.jurors.len() - seats),
+            None => is_clear || !is_doubted || panel.liars == 0,
+        };
         differ > 0 && differ + seats > liars && is_enough
     }
 }

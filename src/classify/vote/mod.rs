@@ -71,7 +71,9 @@ fn by_pins(case: &Case, options: &Options, bench: &mut Bench) -> Result<Outcome,
         return Err(Reason::NeighboursMissing);
     }
     let outcome = by_trusted(case);
-    bench.offer(case, &outcome.reasons, &case.pins, options);
+    let mut pins_first: Vec<usize> = (0..case.len()).collect();
+    pins_first.sort_by_key(|n| !case.pins.contains(n));
+    bench.offer(case, &outcome.reasons, &pins_first, options);
     Ok(outcome)
 }
 

@@ -44,7 +44,7 @@ impl Panel {
     /// How many jurors must hear an identity, or be it: more than can be lying, and more than half
     /// as many as the core has.
     pub(super) fn witnesses_needed(&self) -> usize {
-        self.liars.max(self.core / 2).max(self.jurors.len() * 2 / 5) + 1
+        self.liars.max(self.core / 2) + 1
     }
 }
 

@@ -17,6 +17,8 @@ const BEYOND_LUCK: usize = 3;
 const CLAIMANTS: u32 = 3;
 /// Identities that a jury is tested for babbling on.
 const SAMPLE: usize = 8;
+/// Identities among which another's siblings are looked for, to expose it. No attacker knows which.
+const SIBLING_SAMPLE: usize = 96;
 /// Levels this many dB apart are plainly different.
 const STEP_DB: f32 = 2.5;
 
@@ -29,11 +31,11 @@ pub(super) enum Claim {
     Wrong,
 }
 
-/// What `jury` claims of `node`.
+/// What `jury` claims of `node`, and of its siblings `among` so many of the first identities.
 ///
 /// Liars could match anyone by offering a sibling at every level, so all of their offers count.
-pub(super) fn claim(jury: &Jury, node: usize) -> Claim {
-    let heard: Vec<bool> = jury.case.nodes.iter().map(|known| known.heard).collect();
+fn claim(jury: &Jury, node: usize, among: usize) -> Claim {
+    let heard: Vec<bool> = jury.case.nodes.iter().take(among).map(|known| known.heard).collect();
     let mut offers = Vec::new();
     jury.poll_each(node, &heard, |_, poll| {
         offers.extend(
@@ -69,7 +71,7 @@ pub(super) fn exposed(jury: &Jury, among: impl Fn(usize) -> bool) -> Vec<usize> 
             && known.secret
             && known.heard
             && !known.pinned
-            && matches!(claim(jury, n), Claim::Right(_))
+            && matches!(claim(jury, n, SIBLING_SAMPLE), Claim::Right(_))
     };
     (0..jury.case.len()).filter(is_exposed).collect()
 }
@@ -115,7 +117,7 @@ pub(super) fn convicts(accuser: &Jury, claims: &mut [Option<Claim>], accused: &J
     };
     let charge = accused.panel.jurors.iter().map(|&juror| {
         score(
-            *claims[juror].get_or_insert_with(|| claim(accuser, juror)),
+            *claims[juror].get_or_insert_with(|| claim(accuser, juror, nodes.len())),
             Some(nodes[juror].secret),
         )
     });
@@ -123,7 +125,12 @@ pub(super) fn convicts(accuser: &Jury, claims: &mut [Option<Claim>], accused: &J
     if charge < 2 {
         return false;
     }
-    let answer: isize =
-        accuser.panel.jurors.iter().take(2 * SAMPLE).map(|&n| score(claim(accused, n), None)).sum();
+    let answer: isize = accuser
+        .panel
+        .jurors
+        .iter()
+        .take(2 * SAMPLE)
+        .map(|&n| score(claim(accused, n, nodes.len()), None))
+        .sum();
     answer <= 0 && charge - answer >= (accused.panel.jurors.len() / 3 + BEYOND_LUCK) as isize
 }

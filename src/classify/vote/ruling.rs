@@ -6,6 +6,7 @@ use super::jury::{Finding, Jury};
 use super::{crowd, doubts};
 use crate::classify::Rejection;
 use crate::classify::groups::Groups;
+use crate::classify::memory::SEATS;
 
 /// What stands in the way of accepting each identity.
 #[derive(Clone)]
@@ -35,16 +36,18 @@ impl Ruling {
                 continue;
             }
             open[a] = false;
-            let others: Vec<bool> =
-                (0..count).map(|b| open[b] && (wanted[a] || wanted[b])).collect();
-            let (mut joins, before) = (None, leaders.clone());
-            let mut alike = Vec::new();
+            let others: Vec<bool> = (0..count)
+                .map(|b| open[b] && (wanted[a] || wanted[b] && leaders[b].is_none()))
+                .collect();
+            let (mut joins, mut alike, before) = (None, Vec::new(), leaders.clone());
             jury.poll_each(a, &others, |b, poll| match jury.finding(a, b, poll) {
                 Finding::Same => {
                     let leader = leaders[b].map(|(_, leader)| leader);
                     joins = joins.or(leader.filter(|&leader| doubts[leader][a].is_some()));
                     alike.extend(leader);
                     leaders[b] = leaders[b].max(Some((poll.with_us.agree, a)));
+                    // No other leader can do better than most of a full jury.
+                    open[b] = poll.with_us.agree as usize <= SEATS / 2;
                 }
                 Finding::Apart if !is_one_voice || jury.is_beyond_doubt(a, b, poll) => {}
                 _ => {

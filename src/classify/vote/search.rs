@@ -60,6 +60,8 @@ pub(super) fn search(case: &Case, seated: &[usize]) -> Vec<Panel> {
     let clipped = (0..case.len()).filter(|&n| case.nodes[n].clipped && case.has_voice(n));
     let clipped = Panel::new(case, clipped.take(FIRST_SEATS).collect(), 0);
     if clipped.is_quorate(case) {
+        // They are no jury until they have told one another apart: they may be one loud radio.
+        let clipped = next(&Jury::new(case, clipped), 0, SEATS).0;
         found.extend(settle(case, clipped, 0, &mut visited));
     }
     // Liars can wear an honest panel down until it seats their Sybils. What it found still counts.
@@ -87,10 +89,12 @@ pub(super) fn grow(case: &Case, start: &Panel) -> Panel {
 }
 
 /// Lets each jury choose the next until nothing changes. `None` if that leads to one `visited` before.
+/// `least` is the number of liars that a remembered jury allows for, and otherwise 0.
 fn settle(case: &Case, mut panel: Panel, least: usize, visited: &mut Visited) -> Option<Panel> {
     let mut path = Vec::new();
     while !visited.contains_key(&panel) {
-        let (next, crowds) = next(&Jury::new(case, panel.clone()), least, SEATS);
+        let jury = Jury::new(case, panel.clone());
+        let (next, crowds) = next(&if least > 0 { jury.admitting() } else { jury }, least, SEATS);
         visited.insert(panel.clone(), crowds);
         // Liars can break a small honest jury up, but what it found still counts.
         let is_last = next.jurors.is_empty() || panel.is_quorate(case) && !next.is_quorate(case);

@@ -13,6 +13,9 @@ pub(super) const LANES: usize = 8;
 /// Within how many times `sigmas` two observers agree, and beyond how many they surely differ.
 const CLOSELY: f32 = 0.85;
 const SURELY: f32 = 1.15;
+/// How many times further still a difference must go to be *gross*. Noise makes an observer surely
+/// differ once in a few hundred pairs, which an attacker with many Sybils can wait for.
+const GROSSLY: f32 = 1.5;
 /// Probes beyond 16 don't make a mean more certain: rounding and drift don't average out. And an
 /// identity that was barely heard must not be so vague as to resemble everyone.
 const USEFUL_PROBES: (f32, f32) = (4.0, 16.0);
@@ -96,6 +99,8 @@ pub(super) struct Votes {
     /// Those of them whose gap is about the same, and those whose gap surely isn't.
     pub agree: [u32; LANES],
     pub differ: [u32; LANES],
+    /// Those of the last whose gap differs grossly.
+    pub gross: [u32; LANES],
 }
 
 /// How far two gaps may lie apart.
@@ -122,25 +127,26 @@ impl Tolerance {
     #[inline(never)]
     pub(super) fn votes(self, gaps: &[Block], reference: &Block) -> Votes {
         // Nothing overflows, but checks for it would get in the way.
-        let mut votes = Votes::default();
+        let add = |count: &mut u32, one: bool| *count = count.wrapping_add(u32::from(one));
+        let (mut votes, gross) = (Votes::default(), self.differ * GROSSLY * GROSSLY);
         for gap in gaps {
             for k in 0..LANES {
                 let off = gap.offsets[k] - reference.offsets[k];
                 let variance = gap.variances[k] + reference.variances[k];
                 let narrow = if variance < self.vaguest { variance } else { self.vaguest };
-                votes.heard[k] = votes.heard[k].wrapping_add(u32::from(!off.is_nan()));
-                votes.agree[k] =
-                    votes.agree[k].wrapping_add(u32::from(off * off <= self.agree * narrow));
-                votes.differ[k] =
-                    votes.differ[k].wrapping_add(u32::from(off * off > self.differ * variance));
+                add(&mut votes.heard[k], !off.is_nan());
+                add(&mut votes.agree[k], off * off <= self.agree * narrow);
+                add(&mut votes.differ[k], off * off > self.differ * variance);
+                add(&mut votes.gross[k], off * off > gross * variance);
             }
         }
         votes
     }
 
-    /// The gap that most of `gaps` agree on, if there is one, by Boyer and Moore's majority vote.
+    /// The gap that most of `gaps` agree on, if there is one, by Boyer and Moore's majority vote. Also
+    /// the most by which its supporters lead the rest in any lane.
     #[inline(never)]
-    pub(super) fn consensus(self, gaps: &[Block]) -> Block {
+    pub(super) fn consensus(self, gaps: &[Block]) -> (Block, f32) {
         let (mut offsets, mut variances, mut leads) =
             ([f32::NAN; LANES], [0.0; LANES], [0.0; LANES]);
         for gap in gaps {
@@ -153,7 +159,7 @@ impl Tolerance {
                 leads[k] += one_if(off * off <= limit) - one_if(off * off > limit);
             }
         }
-        Block { offsets, variances }
+        (Block { offsets, variances }, leads.into_iter().fold(0.0, f32::max))
     }
 }
 
