@@ -41,6 +41,7 @@ pub use dbm::Dbm;
 pub use memory::Memory;
 pub use observations::Observations;
 pub use options::{Options, Policy, Thresholds};
+pub(crate) use outcome::QUORUM;
 #[doc(hidden)]
 pub use paper::receiver_sets;
 pub use reason::Reason;

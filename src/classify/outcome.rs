@@ -8,7 +8,7 @@ use super::signalprint::nearest;
 use super::{Basis, Decision, Identity, Nearest, Options, Reason, Rejection, Verdict};
 
 /// The fewest neighbours among whom each has two witnesses besides us.
-pub(super) const QUORUM: usize = 3;
+pub(crate) const QUORUM: usize = 3;
 
 /// A policy's decision. Nodes are numbered as in [`Links`].
 #[derive(Debug)]

@@ -4,12 +4,10 @@ use std::collections::BTreeMap;
 
 use super::{attendance, missing, pairs};
 use crate::classify::{
-    self, Identity, Memory, Observations, Options, Reason, Rejection, Verdict, classify_with_memory,
+    self, Identity, Memory, Observations, Options, QUORUM, Reason, Rejection, Verdict,
+    classify_with_memory,
 };
 use crate::protocol::Evidence;
-
-/// Neighbours that give each of them two witnesses.
-const NEIGHBOURS_NEEDED: u32 = 3;
 
 /// Classifies a round's evidence, as a node that remembers no other round.
 pub fn conclude(evidence: &Evidence, options: &Options) -> Verdict {
@@ -48,7 +46,7 @@ fn of_round(mut verdict: Verdict, evidence: &Evidence) -> Verdict {
         }
     }
     if verdict.reason == Some(Reason::TooFewNeighbours) {
-        verdict.neighbours_needed.get_or_insert(NEIGHBOURS_NEEDED);
+        verdict.neighbours_needed.get_or_insert(QUORUM as u32);
     }
     verdict.detail = verdict.reason.and_then(|reason| detail(evidence, reason));
     verdict.round = Some(evidence.round.clone());
@@ -72,7 +70,7 @@ pub fn detail(evidence: &Evidence, reason: Reason) -> Option<String> {
             Some("this node's adapter gives no signal strength; run `masond doctor`".to_owned())
         }
         Reason::TooFewNeighbours => Some(format!(
-            "{} took part, and a verdict needs {NEIGHBOURS_NEEDED} distinct neighbours that hear \
+            "{} took part, and a verdict needs {QUORUM} distinct neighbours that hear \
              one another, unless it can rest on pinned keys or two antennas",
             evidence.members.len()
         )),
