@@ -149,10 +149,10 @@ impl Neighbourhood {
     }
 
     /// Stops waiting for the strangers that a round of ours lacks, though it went well enough to
-    /// become the list. Most of them don't hear us.
-    pub(super) fn excuse_strangers(&mut self) {
-        let missed = self.0.values_mut().filter(|n| !n.listed && n.misses > 0);
-        missed.for_each(|stranger| stranger.misses = MISSES);
+    /// become the list, and for the `listed` too if asked. Most of them don't hear us.
+    pub(super) fn excuse(&mut self, listed: bool) {
+        let missed = self.0.values_mut().filter(|n| (listed || !n.listed) && n.misses > 0);
+        missed.for_each(|neighbour| neighbour.misses = MISSES);
     }
 
     /// Forgets those unheard for `long`. If too many are left, strangers go first, so that a flood

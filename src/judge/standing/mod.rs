@@ -63,6 +63,12 @@ fn allowance(accepted: usize) -> usize {
     accepted.saturating_sub(20) / 10
 }
 
+/// The same for a round of our own. The few that it lacks mostly hear us worse than we hear them,
+/// so another try would only miss others.
+fn own_allowance(accepted: usize) -> usize {
+    allowance(accepted).max(accepted / 16)
+}
+
 impl Standing {
     /// The standing of a node that has had no verdict.
     pub(super) fn new(me: &str, rules: &Rules, clock: SystemTime) -> Self {
@@ -161,7 +167,10 @@ impl Standing {
             (self.list, self.prints) = (verdict.clone(), Prints::of(sighting.matrix, verdict));
             self.neighbours.note_listed(&verdict.accepted);
             if sighting.led {
-                self.neighbours.excuse_strangers();
+                let lacking =
+                    self.neighbours.lacking(verdict, now, rules.interval).filter(|&listed| listed);
+                let few = lacking.count() <= own_allowance(verdict.accepted.len());
+                self.neighbours.excuse(few);
             }
             (self.timers.expires, self.timers.overruled) = (now + rules.valid_for, 0);
             self.timers.ages = Some(now + rules.interval);
@@ -191,9 +200,10 @@ impl Standing {
         let lacks = |verdict| {
             self.neighbours.lacking(verdict, now, rules.interval).filter(|&listed| listed).count()
         };
+        let allowed = if sighting.led { own_allowance } else { allowance };
         newer.status == Status::Classified
             && (!self.stands()
-                || lacks(newer) <= lacks(&self.list).max(allowance(self.list.accepted.len()))
+                || lacks(newer) <= lacks(&self.list).max(allowed(self.list.accepted.len()))
                 || (sighting.led && self.timers.overruled >= OWN_ROUNDS_OVERRULED)
                 || self.is_refuted_by(newer, sighting.matrix))
     }

@@ -106,6 +106,16 @@ fn so_does_an_interval_of_silence_in_others_rounds() {
 }
 
 #[test]
+fn a_long_list_is_renewed_by_a_round_of_our_own_that_lacks_one_but_not_two() {
+    let (all, but_one, but_two) = ("ABCDEFGHIJKLMNOPQ", "ABCDEFGHIJKLMNOP", "ABCDEFGHIJKLMNO");
+    let mut node = Node::with_list(all);
+    assert_eq!(node.round(false, but_one), all);
+    assert_eq!(node.round(true, but_one), but_one);
+    assert_eq!(node.leads_in(), 600);
+    assert_eq!(Node::with_list(all).round(true, but_two), all);
+}
+
+#[test]
 fn identities_cannot_keep_a_lucky_list_by_staying_away_in_turns() {
     let mut node = Node::with_list("ABCXY");
     let lists = ["ABCX", "ABCY", "ABCX"].map(|who| node.round(true, who));
