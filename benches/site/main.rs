@@ -1,7 +1,7 @@
 //! Whole sites, against their targets. docs/site.md has the figures.
 //!
 //! ```sh
-//! cargo bench --bench site                 # every row, on three seeds
+//! cargo bench --bench site                 # every row, most on three seeds
 //! cargo bench --bench site -- floor room   # the rows whose names have these words
 //! ```
 //!

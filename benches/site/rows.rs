@@ -35,6 +35,7 @@ struct Figures {
 
 struct Bench<'a> {
     minutes: u64,
+    seeds: u64,
     wanted: &'a dyn Fn(&str) -> bool,
     met: bool,
 }
@@ -50,7 +51,7 @@ impl Bench<'_> {
     ) -> Option<Figures> {
         (self.wanted)(name).then_some(())?;
         let mut runs = Vec::new();
-        for seed in 1..=SEEDS {
+        for seed in 1..=self.seeds {
             let terrain = terrain(&mut ChaCha8Rng::seed_from_u64(!seed))?;
             let mut site = Site::new(SitePlan { seed, ..plan.clone() }, terrain).expect("a site");
             (0..self.minutes).for_each(|_| site.run_minute(|_, _| {}));
@@ -130,19 +131,23 @@ impl Bench<'_> {
 
     fn growth(&mut self) {
         let mut small: Option<Figures> = None;
-        for nodes in [40, 400] {
+        // A larger floor has more nodes to average over, and takes far longer to simulate.
+        for (nodes, seeds) in [(40, SEEDS), (120, 1), (400, 1)] {
+            self.seeds = seeds;
             let floor = |rng: &mut _| Some(Terrain::floor(nodes, rng));
-            small = self.row(&format!("model of {nodes}"), &SitePlan::default(), floor, |got| {
+            let got = self.row(&format!("model of {nodes}"), &SitePlan::default(), floor, |got| {
                 let flat = small.is_none_or(|small| got.sending <= MAX_GROWTH * small.sending);
                 vec![("growth", flat), ("airtime", got.airtime <= MAX_AIRTIME)]
             });
+            small = small.or(got);
         }
+        self.seeds = SEEDS;
     }
 }
 
 /// Whether every row that ran met its goals.
 pub fn run(wanted: &dyn Fn(&str) -> bool) -> bool {
-    let mut bench = Bench { minutes: 60, wanted, met: true };
+    let mut bench = Bench { minutes: 60, seeds: SEEDS, wanted, met: true };
     println!("{:<38} coverage   spare  airtime  sending  rounds", "Simulated site");
     bench.quiet_traces(Rate::SixMegabits);
     bench.quiet_traces(Rate::OneMegabit);
