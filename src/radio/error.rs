@@ -13,8 +13,6 @@ pub enum Error {
     /// The name now belongs to a new interface, as when an adapter is plugged in again.
     Replaced(String),
     Permission(String),
-    /// This build and the machine's libpcap disagree on the size of `time_t`.
-    TimeBits,
     Other {
         iface: String,
         cause: String,
@@ -30,10 +28,6 @@ impl Error {
             Self::Down(iface) => format!("`{iface}` is down"),
             Self::Replaced(iface) => format!("`{iface}` was removed and made again"),
             Self::Permission(iface) => format!("no permission to capture on `{iface}`"),
-            Self::TimeBits => {
-                let bits = 8 * size_of::<libc::timeval>() / 2;
-                format!("masond was built for {bits}-bit times, and this system's libpcap was not")
-            }
             Self::Other { iface, cause } => format!("cannot use `{iface}`: {cause}"),
         }
     }
@@ -51,14 +45,13 @@ impl Error {
             Self::Permission(_) => {
                 format!("use `sudo`, or run `sudo setcap cap_net_raw+ep {}` once", program())
             }
-            Self::TimeBits => "build it for this system with `make build` or `make deb`".into(),
             Self::Other { .. } => "look for the driver's messages in `sudo dmesg`".into(),
         }
     }
 
     /// Whether the user can mend it, which makes it bad input (exit status 2) and not a failure.
     pub fn is_bad_input(&self) -> bool {
-        !matches!(self, Self::Replaced(_) | Self::TimeBits | Self::Other { .. })
+        !matches!(self, Self::Replaced(_) | Self::Other { .. })
     }
 
     /// A fault that has no known fix.

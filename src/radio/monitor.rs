@@ -3,9 +3,9 @@
 //! libpcap can inject too, but its errors are only strings, and a full queue has to be told from a
 //! lost adapter.
 
-use std::io::{self, Write};
+use std::io;
 use std::os::fd::{AsRawFd, RawFd};
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::UNIX_EPOCH;
 
 use pcap::{Active, Capture, Precision};
 use socket2::{Domain, Socket, Type};
@@ -28,6 +28,7 @@ pub struct Monitor {
     index: u32,
     framer: Framer,
     capture: Capture<Active>,
+    layout: sys::HeaderLayout,
     injector: Socket,
 }
 
@@ -50,7 +51,8 @@ impl Monitor {
     fn open_filtered(name: &str, framer: Framer, filter: &str) -> Result<Self, Error> {
         let (index, injector) = injector(name)?;
         let capture = capture(name, filter).map_err(|error| explain(name, error))?;
-        Ok(Self { name: name.to_owned(), index, framer, capture, injector })
+        let layout = sys::HeaderLayout::find().map_err(|error| Error::other(name, error))?;
+        Ok(Self { name: name.to_owned(), index, framer, capture, layout, injector })
     }
 
     /// Whether the interface that we opened is still there, up and in monitor mode. Call it on a
@@ -79,13 +81,9 @@ impl Monitor {
 
     /// The next packet that passed the filter, undecoded, if one is waiting.
     pub fn capture(&mut self) -> Result<Option<Packet<'_>>, Error> {
-        match self.capture.next_packet() {
-            Ok(packet) => {
-                Ok(Some(Packet { time: UNIX_EPOCH + time_of(&packet), bytes: packet.data }))
-            }
-            Err(pcap::Error::TimeoutExpired) => Ok(None),
-            Err(error) => Err(explain(&self.name, error)),
-        }
+        let next = self.layout.next_packet(&mut self.capture);
+        let packet = next.map_err(|error| explain(&self.name, error))?;
+        Ok(packet.map(|(time, bytes)| Packet { time: UNIX_EPOCH + time, bytes }))
     }
 }
 
@@ -110,34 +108,8 @@ impl AsRawFd for Monitor {
     }
 }
 
-/// Our captures have nanosecond precision, which is then the unit of `tv_usec`.
-fn time_of(packet: &pcap::Packet<'_>) -> Duration {
-    // A 32-bit `time_t` turns negative in 2038, and its bits are still right.
-    let seconds = packet.header.ts.tv_sec as u32;
-    Duration::new(seconds.into(), packet.header.ts.tv_usec.clamp(0, 999_999_999) as u32)
-}
-
-/// Whether we and libpcap agree on the size of a time, and so on where a packet's length is. On
-/// 32-bit systems that depends on how each was built. To find out, it reads a packet that we made.
-fn agrees_on_time() -> bool {
-    const NANOSECOND_PCAP: [u32; 6] = [0xa1b2_3c4d, 0x0004_0002, 0, 0, 64, 127];
-    const EMPTY_PACKET: [u32; 4] = [1, 2, 0, 0];
-    let read_back = || {
-        let (reader, mut writer) = io::pipe().ok()?;
-        let file = NANOSECOND_PCAP.into_iter().chain(EMPTY_PACKET).flat_map(u32::to_le_bytes);
-        writer.write_all(&file.collect::<Vec<_>>()).ok()?;
-        drop(writer);
-        Some(time_of(&sys::read_capture(reader.into()).ok()?.next_packet().ok()?))
-    };
-    // What keeps the test from running will stop the capture too, and be named there.
-    read_back().is_none_or(|time| time == Duration::new(1, 2))
-}
-
 /// The interface's index, and a socket that sends on it.
 fn injector(name: &str) -> Result<(u32, Socket), Error> {
-    if !agrees_on_time() {
-        return Err(Error::TimeBits);
-    }
     let index = Link::usable(name)?.index;
     let socket = Socket::new(Domain::PACKET, Type::RAW.nonblocking(), None);
     match socket.and_then(|socket| socket.bind(&sys::send_only_address(index)).map(|()| socket)) {

@@ -156,7 +156,7 @@ impl Args {
 fn privileges(opened: &Result<Vec<Monitor>, Error>) -> Finding {
     match opened {
         Ok(_) => PRIVILEGES.ok("may capture and inject"),
-        Err(error @ (Error::Permission(_) | Error::TimeBits | Error::Other { .. })) => {
+        Err(error @ (Error::Permission(_) | Error::Other { .. })) => {
             adapter::failure(PRIVILEGES, error)
         }
         Err(_) => PRIVILEGES.skipped("there is no interface to open"),
