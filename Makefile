@@ -1,21 +1,18 @@
 .PHONY: demo build test bench paper fuzz deb static test-hwsim test-debian test-arm test-install test-released
 
-# What a 32-bit system with 64-bit times needs, as Debian 13's armhf does. Elsewhere it is nothing.
-WITH_TIME_BITS = flag=$$(scripts/time-bits); [ -z "$$flag" ] || export RUSTFLAGS="$$RUSTFLAGS $$flag";
-
 # A simulated round of 11 honest nodes and 20 Sybils.
 demo: build
 	@"$${CARGO_TARGET_DIR:-target}/release/masond" simulate
 
 build:
 	@scripts/need gcc libc6-dev libpcap-dev
-	@$(WITH_TIME_BITS) cargo build --release --locked
+	@cargo build --release --locked
 
 # Tests that need tshark, nftables or the like say that they were skipped without it.
 # Most of the slow ones wait on timers, so more run at once than there are cores.
 test:
 	@scripts/need gcc libc6-dev libpcap-dev
-	@$(WITH_TIME_BITS) cargo test --locked --no-fail-fast -- --test-threads 6
+	@cargo test --locked --no-fail-fast -- --test-threads 6
 
 # Every figure of speed, memory and airtime in the docs.
 bench:
@@ -34,7 +31,7 @@ fuzz:
 # A Debian package, in target/debian. ARCH=arm64 or ARCH=armhf makes one for a Raspberry Pi.
 deb:
 	@scripts/need gcc libc6-dev libpcap-dev dpkg-dev
-	@$(WITH_TIME_BITS) packaging/deb $(ARCH)
+	@packaging/deb $(ARCH)
 
 # One file for 64-bit ARM that needs no library, as OpenWrt does, in target/static.
 static:
