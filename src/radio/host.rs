@@ -36,7 +36,8 @@ impl Manager {
                  masond setup {iface} --save`"
             ),
             Self::WpaSupplicant => format!(
-                "run `sudo wpa_cli -i {iface} terminate`, or stop the service that starts it"
+                "run `sudo wpa_cli -i {iface} terminate`, or stop the service that starts it. Any \
+                 other interface that it serves loses its connection"
             ),
         }
     }
