@@ -45,7 +45,7 @@ impl<'a> Case<'a> {
         memory: &Memory,
     ) -> Self {
         let thresholds = &options.thresholds;
-        let testimony = |report: &Vec<Link>| Testimony::new(report, links, thresholds);
+        let (testimonies, ours, antennas) = Testimony::all(links, antennas, thresholds);
         let known = links.nodes.iter().zip(noise::clipped(links)).map(|(node, clipped)| {
             let pinned = options.trust.contains(node.name);
             Known {
@@ -61,9 +61,9 @@ impl<'a> Case<'a> {
             links,
             thresholds,
             tolerance: Tolerance::new(thresholds),
-            testimonies: links.nodes.iter().map(|node| testimony(&node.report)).collect(),
-            antennas: antennas.iter().map(testimony).collect(),
-            ours: Testimony::ours(links, thresholds),
+            testimonies,
+            antennas,
+            ours,
             pins: (0..nodes.len())
                 .filter(|&n| nodes[n].pinned && links.nodes[n].observes())
                 .collect(),

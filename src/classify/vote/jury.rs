@@ -68,6 +68,8 @@ pub(super) struct Jury<'a> {
     believed: Option<usize>,
     /// Its findings decide who joins a remembered jury.
     admitting: bool,
+    /// Jurors that must find a pair alike before it takes the most liars that there may be.
+    alarm: u32,
     hearings: Vec<Hearing>,
 }
 
@@ -81,7 +83,16 @@ impl<'a> Jury<'a> {
         let noise = Noise::among(case.links, &panel.jurors, case.thresholds);
         let tolerance = Tolerance { vaguest: noise.vaguest, ..case.tolerance };
         let hearings = hearings(case, &panel, noise, pool);
-        Self { case, panel, noise, tolerance, believed: None, admitting: false, hearings }
+        Self {
+            case,
+            panel,
+            noise,
+            tolerance,
+            believed: None,
+            admitting: false,
+            alarm: CONVINCING,
+            hearings,
+        }
     }
 
     /// The same jury, supposing that `observer` is honest. Its word is enough, and where it has none
@@ -103,6 +114,12 @@ impl<'a> Jury<'a> {
     /// of their Sybils, and for good, so it takes no chances with noise.
     pub(super) fn admitting(self) -> Self {
         Self { admitting: true, ..self }
+    }
+
+    /// The same jury, choosing the next on first contact. Liars that claim to be deaf shrink its
+    /// core, and so the number of liars that it allows for. They must not gain seats by that.
+    pub(super) fn seeking(self) -> Self {
+        Self { alarm: if self.panel.has_deaf_juror(self.case) { 1 } else { self.alarm }, ..self }
     }
 
     /// How many jurors heard a node, or are it.
@@ -240,10 +257,10 @@ impl<'a> Jury<'a> {
     #[inline]
     fn tells_apart(&self, count: Count, seats: usize) -> bool {
         let (panel, differ) = (&self.panel, count.differ as usize);
-        let liars = if count.agree >= CONVINCING { panel.liars_at_worst() } else { panel.liars };
+        let liars = if count.agree >= self.alarm { panel.liars_at_worst() } else { panel.liars };
         // With a full share of liars, one honest juror's noise would tip the scale. Two jurors have
         // been told apart before, so it takes more to doubt them.
-        let is_doubted = count.agree as usize > 2 * seats || self.admitting && seats < 2;
+        let is_doubted = count.agree as usize > 3 * seats || self.admitting && seats < 2;
         let is_clear =
             differ + seats > panel.liars + 1 || count.gross as usize + seats > panel.liars;
         let is_enough = match self.believed {

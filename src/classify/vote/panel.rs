@@ -35,6 +35,16 @@ impl Panel {
         liars_among(self.jurors.len() + 1).min(self.core / 2).max(self.liars)
     }
 
+    /// Whether some juror misses half of the jurors that hear it, and at least two.
+    pub(super) fn has_deaf_juror(&self, case: &Case) -> bool {
+        let hears = |a: usize, b: usize| case.links.nodes[a].report[b].heard();
+        self.jurors.iter().any(|&juror| {
+            let hearers = self.jurors.iter().filter(|&&other| hears(other, juror));
+            let missed = hearers.clone().filter(|&&other| !hears(juror, other)).count();
+            missed >= 2 && 2 * missed >= hearers.count()
+        })
+    }
+
     /// Whether it has the witnesses to accept anyone.
     pub(super) fn is_quorate(&self, case: &Case) -> bool {
         let sensors = self.jurors.iter().filter(|&&n| case.is_sensor(n)).count();

@@ -19,6 +19,9 @@ const CLAIMANTS: u32 = 3;
 const SAMPLE: usize = 8;
 /// Identities among which another's siblings are looked for, to expose it. No attacker knows which.
 const SIBLING_SAMPLE: usize = 96;
+/// How closely a jury must match us to convict another, in dB. Its own margin won't do, since liars
+/// can report so much noise that they match anything.
+const SHARP_DB: f32 = 2.0;
 /// Levels this many dB apart are plainly different.
 const STEP_DB: f32 = 2.5;
 
@@ -32,15 +35,18 @@ pub(super) enum Claim {
 }
 
 /// What `jury` claims of `node`, and of its siblings `among` so many of the first identities.
+/// A match counts only `within_db` of what we measured.
 ///
 /// Liars could match anyone by offering a sibling at every level, so all of their offers count.
-fn claim(jury: &Jury, node: usize, among: usize) -> Claim {
+fn claim(jury: &Jury, node: usize, among: usize, within_db: f32) -> Claim {
     let heard: Vec<bool> = jury.case.nodes.iter().take(among).map(|known| known.heard).collect();
     let mut offers = Vec::new();
     jury.poll_each(node, &heard, |_, poll| {
         offers.extend(
-            (poll.among_them.agree > poll.among_them.differ)
-                .then_some((poll.among_them.agree, poll.is_ours)),
+            (poll.among_them.agree > poll.among_them.differ).then_some((
+                poll.among_them.agree,
+                poll.is_ours && poll.excess_db.abs() <= within_db,
+            )),
         );
     });
     // A few jurors often agree by chance, which must not spoil what many agree on.
@@ -71,7 +77,7 @@ pub(super) fn exposed(jury: &Jury, among: impl Fn(usize) -> bool) -> Vec<usize> 
             && known.secret
             && known.heard
             && !known.pinned
-            && matches!(claim(jury, n, SIBLING_SAMPLE), Claim::Right(_))
+            && matches!(claim(jury, n, SIBLING_SAMPLE, f32::INFINITY), Claim::Right(_))
     };
     (0..jury.case.len()).filter(is_exposed).collect()
 }
@@ -117,7 +123,7 @@ pub(super) fn convicts(accuser: &Jury, claims: &mut [Option<Claim>], accused: &J
     };
     let charge = accused.panel.jurors.iter().map(|&juror| {
         score(
-            *claims[juror].get_or_insert_with(|| claim(accuser, juror, nodes.len())),
+            *claims[juror].get_or_insert_with(|| claim(accuser, juror, nodes.len(), SHARP_DB)),
             Some(nodes[juror].secret),
         )
     });
@@ -130,7 +136,7 @@ pub(super) fn convicts(accuser: &Jury, claims: &mut [Option<Claim>], accused: &J
         .jurors
         .iter()
         .take(2 * SAMPLE)
-        .map(|&n| score(claim(accused, n, nodes.len()), None))
+        .map(|&n| score(claim(accused, n, nodes.len(), f32::INFINITY), None))
         .sum();
     answer <= 0 && charge - answer >= (accused.panel.jurors.len() / 3 + BEYOND_LUCK) as isize
 }

@@ -94,7 +94,8 @@ fn settle(case: &Case, mut panel: Panel, least: usize, visited: &mut Visited) ->
     let mut path = Vec::new();
     while !visited.contains_key(&panel) {
         let jury = Jury::new(case, panel.clone());
-        let (next, crowds) = next(&if least > 0 { jury.admitting() } else { jury }, least, SEATS);
+        let jury = if least > 0 { jury.admitting() } else { jury.seeking() };
+        let (next, crowds) = next(&jury, least, SEATS);
         visited.insert(panel.clone(), crowds);
         // Liars can break a small honest jury up, but what it found still counts.
         let is_last = next.jurors.is_empty() || panel.is_quorate(case) && !next.is_quorate(case);

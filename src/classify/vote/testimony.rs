@@ -6,7 +6,7 @@
 
 use super::noise;
 use crate::classify::Thresholds;
-use crate::classify::links::{Link, Links};
+use crate::classify::links::{Link, Links, Node};
 
 /// Identities that are compared with another at a time, so that the loops vectorise.
 pub(super) const LANES: usize = 8;
@@ -21,8 +21,10 @@ const GROSSLY: f32 = 1.5;
 const USEFUL_PROBES: (f32, f32) = (4.0, 16.0);
 /// Within this many dB of an observer's weakest link, the probes that it misses are the weak ones.
 const FLOOR_DB: f32 = 3.0;
-/// How many spreads too high its mean then is, if it misses nearly all.
-const FLOOR_BIAS: f32 = 1.5;
+/// Its mean is then too high, which a sender could use to forge a signalprint. For an observer that
+/// misses nearly all, we take off this many dB, and allow for this many spreads of error in that.
+const FLOOR_BIAS_DB: f32 = 1.0;
+const FLOOR_SPREADS: f32 = 1.5;
 
 /// An observer's offsets for [`LANES`] identities, NaN where unheard, and their variances.
 #[derive(Clone, Copy)]
@@ -40,32 +42,42 @@ impl Block {
 pub(super) struct Testimony(pub Vec<Block>);
 
 impl Testimony {
+    /// The testimony of each node, our own, and that of each antenna's link to each node.
+    pub(super) fn all(
+        links: &Links,
+        antennas: &[Vec<Link>],
+        thresholds: &Thresholds,
+    ) -> (Vec<Self>, Self, Vec<Self>) {
+        let nodes = &links.nodes;
+        let ours: Vec<Link> = nodes.iter().map(|node| node.ours).collect();
+        let we_lost = lost_below_floor(&ours, |n| nodes[n].slots);
+        let lost = |report: &[Link]| lost_below_floor(report, |n| nodes[n].probes);
+        let of_node = |node: &Node| {
+            let lost = lost(&node.report);
+            Self::new(&node.report, &lost, |n| FLOOR_BIAS_DB * (we_lost[n] - lost[n]), thresholds)
+        };
+        let of_antenna = |report: &Vec<Link>| Self::new(report, &lost(report), |_| 0.0, thresholds);
+        // Our own offsets are all zero, and as uncertain as our readings.
+        let unlimited = Thresholds { motion_max_db: f64::INFINITY, ..*thresholds };
+        let ours = Self::new(&ours, &we_lost, |_| 0.0, &unlimited);
+        (nodes.iter().map(of_node).collect(), ours, antennas.iter().map(of_antenna).collect())
+    }
+
     /// The testimony in a `report`, which has a link for each node or none.
-    pub(super) fn new(report: &[Link], links: &Links, thresholds: &Thresholds) -> Self {
-        Self::with_probes(report, |node| links.nodes[node].probes, thresholds)
-    }
-
-    /// Our own word: every offset is zero, and as uncertain as our readings.
-    pub(super) fn ours(links: &Links, thresholds: &Thresholds) -> Self {
-        let report: Vec<Link> = links.nodes.iter().map(|node| node.ours).collect();
-        let thresholds = Thresholds { motion_max_db: f64::INFINITY, ..*thresholds };
-        Self::with_probes(&report, |node| links.nodes[node].slots, &thresholds)
-    }
-
-    fn with_probes(report: &[Link], sent: impl Fn(usize) -> u32, thresholds: &Thresholds) -> Self {
-        let heard = report.iter().filter(|link| link.heard());
+    fn new(
+        report: &[Link],
+        lost: &[f32],
+        correction_db: impl Fn(usize) -> f32,
+        thresholds: &Thresholds,
+    ) -> Self {
         let calm_db = noise::calm_db(report, thresholds);
-        let floor_dbm = heard.map(|link| link.mean).fold(f32::INFINITY, f32::min) + FLOOR_DB;
         let unheard = Block { offsets: [f32::NAN; LANES], variances: [0.0; LANES] };
         let mut blocks = vec![unheard; report.len().div_ceil(LANES)];
         for (node, link) in report.iter().enumerate().filter(|(_, link)| link.heard()) {
             let spread = link.spread.max(calm_db).min(thresholds.motion_max_db as f32);
-            let mut share = link.probes.clamp(USEFUL_PROBES.0, USEFUL_PROBES.1).recip();
-            if link.mean < floor_dbm {
-                let missed = 1.0 - link.probes / sent(node) as f32;
-                share += (FLOOR_BIAS * missed / thresholds.sigmas as f32).powi(2);
-            }
-            blocks[node / LANES].offsets[node % LANES] = link.offset;
+            let share = link.probes.clamp(USEFUL_PROBES.0, USEFUL_PROBES.1).recip()
+                + (FLOOR_SPREADS * lost[node] / thresholds.sigmas as f32).powi(2);
+            blocks[node / LANES].offsets[node % LANES] = link.offset + correction_db(node);
             blocks[node / LANES].variances[node % LANES] = spread * spread * share;
         }
         Self(blocks)
@@ -89,6 +101,17 @@ impl Testimony {
         }
         gaps
     }
+}
+
+/// For each link of a report, the share of the probes `sent` that were too weak for its observer.
+fn lost_below_floor(report: &[Link], sent: impl Fn(usize) -> u32) -> Vec<f32> {
+    let heard = report.iter().filter(|link| link.heard());
+    let floor_dbm = heard.map(|link| link.mean).fold(f32::INFINITY, f32::min) + FLOOR_DB;
+    let lost = |(node, link): (usize, &Link)| match link.heard() && link.mean < floor_dbm {
+        true => 1.0 - link.probes / sent(node) as f32,
+        false => 0.0,
+    };
+    report.iter().enumerate().map(lost).collect()
 }
 
 /// How some observers' gaps compare with a reference's.
