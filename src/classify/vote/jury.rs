@@ -83,16 +83,9 @@ impl<'a> Jury<'a> {
         let noise = Noise::among(case.links, &panel.jurors, case.thresholds);
         let tolerance = Tolerance { vaguest: noise.vaguest, ..case.tolerance };
         let hearings = hearings(case, &panel, noise, pool);
-        Self {
-            case,
-            panel,
-            noise,
-            tolerance,
-            believed: None,
-            admitting: false,
-            alarm: CONVINCING,
-            hearings,
-        }
+        // A larger jury has the witnesses to spare.
+        let alarm = CONVINCING - u32::from(panel.liars > CONVINCING as usize);
+        Self { case, panel, noise, tolerance, believed: None, admitting: false, alarm, hearings }
     }
 
     /// The same jury, supposing that `observer` is honest. Its word is enough, and where it has none
