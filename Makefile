@@ -38,10 +38,11 @@ static:
 	packaging/static
 
 # Rounds, setup, doctor and the systemd unit on the real 802.11 stack, in a virtual machine.
+# TESTS picks some by name.
 test-hwsim:
 	@scripts/need libpcap-dev qemu-system-x86 cpio iw jq systemd wpasupplicant xz-utils
 	@command -v busybox >/dev/null || scripts/need busybox-static
-	tests/radio/hwsim/boot
+	tests/radio/hwsim/boot $(TESTS)
 
 # From installing the package to a round, on a whole Debian system with NetworkManager, in a
 # virtual machine. ARCH is arm64, armhf or amd64.
