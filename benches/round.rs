@@ -37,7 +37,7 @@ fn main() -> io::Result<ExitCode> {
     let (mut out, mut all_met) = (io::stdout(), true);
     writeln!(
         out,
-        "| Identities | Radios | Mb/s | Loss | Signature | Phase I | Phase II | Phase III | Total | Floor | Airtime | Frames | kB |"
+        "| Identities | Radios | Mb/s | Loss | Signature | Joining | Probes | Reports | Total | Least airtime | Airtime | Frames | kB |"
     )?;
     writeln!(out, "|{}", " --- |".repeat(13))?;
     // A number on the command line leaves out the rounds of more radios than that.
