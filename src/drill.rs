@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
+use std::time::Duration;
 
 use ed25519_dalek::SigningKey;
 use rand::{Rng, SeedableRng};
@@ -40,6 +41,7 @@ impl Drill {
         (count, attack): (u16, Attack),
         role: Role,
         settings: &Settings,
+        signature_cost: Duration,
         seed: [u8; 32],
         now: Time,
     ) -> Self {
@@ -64,8 +66,8 @@ impl Drill {
             conspire(attack, ids.clone(), published.clone(), ChaCha12Rng::from_rng(&mut rng));
         let nodes = everyone.into_iter().enumerate().map(|(index, credentials)| {
             let role = if index == 0 { role } else { Role::Participant };
-            let node =
-                Node::new(credentials, role, settings.clone(), rng.random(), now).sharing(&memo);
+            let node = Node::new(credentials, role, settings.clone(), rng.random(), now);
+            let node = node.sharing(&memo).checking_in(signature_cost);
             Tampered::wrap(Box::new(node), conspiracy.clone())
         });
         let busy = vec![false; ids.len()];

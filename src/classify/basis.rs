@@ -36,7 +36,8 @@ pub enum Ground {
     Pins,
 }
 
-/// The least that a verdict must rest on. A stronger ground meets a weaker demand.
+/// The least that a verdict must rest on. A stronger ground meets a weaker demand. A first contact
+/// that falls short is withheld, and its jury is not remembered.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, clap::ValueEnum,
 )]

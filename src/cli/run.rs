@@ -143,12 +143,12 @@ pub fn run(args: &Args) -> Exit {
     let claimed = Rc::new(Cell::new(Vec::new()));
     let ids = Rc::clone(&claimed);
     let machine = move |config: &Config, credentials: Credentials, now: Time| -> Box<dyn Machine> {
-        let (role, settings) = (config.role, config.protocol.clone());
+        let (role, settings, cost) = (config.role, config.protocol.clone(), signature_cost());
         let Some(claim) = claim else {
             let node = Node::new(credentials, role, settings, rand::random(), now);
-            return Box::new(node.checking_in(signature_cost()));
+            return Box::new(node.checking_in(cost));
         };
-        let drill = Drill::new(credentials, claim, role, &settings, rand::random(), now);
+        let drill = Drill::new(credentials, claim, role, &settings, cost, rand::random(), now);
         ids.set(drill.ids().to_vec());
         Box::new(drill)
     };

@@ -4,6 +4,8 @@ use std::io::{self, IsTerminal, Write};
 use std::time::{Duration, SystemTime};
 
 use serde::Serialize;
+use terminal_size::terminal_size;
+use unicode_width::UnicodeWidthStr;
 
 use super::exit::{Exit, Failure};
 use super::neighbours;
@@ -18,6 +20,8 @@ use crate::text::shown::{name_of, outcome, short_id};
 const REDRAW: Duration = Duration::from_secs(1);
 /// Rounds shown below it.
 const ROUNDS_SHOWN: usize = 5;
+/// The width and height of a terminal that doesn't give its size.
+const UNBOUNDED: (usize, usize) = (usize::MAX, usize::MAX);
 const CLEAR_SCREEN: &str = "\x1b[H\x1b[2J";
 
 /// Follow a running daemon: its standing list on a terminal, and otherwise a line for each event.
@@ -70,9 +74,12 @@ pub fn run(args: &Args) -> Exit {
         if let Some(standing) = standing.as_ref().filter(|_| live) {
             rounds.extend(events.iter().filter(|e| matches!(e, Event::Round(_))).map(describe));
             rounds.drain(..rounds.len().saturating_sub(ROUNDS_SHOWN));
-            text.extend(CLEAR_SCREEN.bytes());
-            neighbours::write(&mut text, standing, SystemTime::now())?;
-            writeln!(text, "\n{}", rounds.join("\n"))?;
+            let mut view = Vec::new();
+            neighbours::write(&mut view, standing, SystemTime::now())?;
+            writeln!(view, "\n{}", rounds.join("\n"))?;
+            let window = terminal_size().map(|(width, height)| (width.0.into(), height.0.into()));
+            let view = String::from_utf8_lossy(&view);
+            write!(text, "{CLEAR_SCREEN}{}", fit(&view, window.unwrap_or(UNBOUNDED)))?;
         } else {
             for event in &events {
                 let json = || serde_json::to_string(event).map_err(io::Error::from);
@@ -81,6 +88,23 @@ pub fn run(args: &Args) -> Exit {
         }
         io::stdout().write_all(&text)?;
     }
+}
+
+/// The view, less as many of its table's last rows as would scroll its top out of the window.
+fn fit(view: &str, (width, height): (usize, usize)) -> String {
+    // A long line wraps, and the cursor rests on a line of its own.
+    let fits = |text: &str| {
+        text.lines().map(|line| line.width().div_ceil(width.max(1)).max(1)).sum::<usize>() < height
+    };
+    let Some((table, below)) = view.split_once("\n\n").filter(|_| !fits(view)) else {
+        return view.to_owned();
+    };
+    let rows: Vec<&str> = table.lines().collect();
+    let with = |kept: usize| {
+        let (top, hidden) = (rows[..kept].join("\n"), rows.len() - kept);
+        format!("{top}\n… and {hidden} more, which `masond neighbours` lists\n\n{below}")
+    };
+    (1..rows.len().min(height)).rev().map(with).find(|text| fits(text)).unwrap_or(view.to_owned())
 }
 
 fn describe(event: &Event) -> String {
@@ -105,4 +129,21 @@ fn describe(event: &Event) -> String {
         }
     };
     printable(&line).into_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tall_list_gives_up_its_last_rows_and_keeps_its_top_and_summary() {
+        let view = format!("TITLES\n{}\nsummary\n", "row\n".repeat(30));
+        assert_eq!(fit(&view, (80, 34)), view);
+        assert_eq!(fit(&view, UNBOUNDED), view);
+        let more = |hidden| format!("… and {hidden} more, which `masond neighbours` lists");
+        assert_eq!(fit(&view, (80, 7)), format!("TITLES\nrow\nrow\n{}\n\nsummary\n", more(28)));
+        // In a narrow window the note takes two lines.
+        assert_eq!(fit(&view, (30, 7)), format!("TITLES\nrow\n{}\n\nsummary\n", more(29)));
+        assert_eq!(fit(&view, (0, 0)), view);
+    }
 }

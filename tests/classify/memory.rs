@@ -152,7 +152,11 @@ fn forgetting_the_jury_keeps_what_was_published_and_a_listener_publishes_nothing
 fn an_owner_can_demand_more_than_a_first_contact() {
     let mut node = Node::default();
     let mut reason = |demand| node.with(&calm(), |options| options.demand = demand).reason;
-    assert_eq!(reason(Demand::Memory), Some(Reason::FirstContact));
+    // Asking again gets an attacker nowhere, whichever demand refused it.
+    for demand in [Demand::Memory, Demand::Memory, Demand::Antennas, Demand::Pins, Demand::Memory] {
+        assert_eq!(reason(demand), Some(Reason::FirstContact));
+    }
+    assert_eq!(reason(Demand::Nothing), None);
     assert_eq!(reason(Demand::Memory), None);
     assert_eq!(reason(Demand::Antennas), Some(Reason::FirstContact));
 }

@@ -259,6 +259,7 @@ fn a_drill_is_rejected_as_one_radio_whoever_leads() {
                 (20, attack),
                 part.role,
                 &part.settings,
+                Duration::from_micros(500),
                 [7; 32],
                 Time::ZERO,
             ))

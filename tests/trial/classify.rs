@@ -53,8 +53,10 @@ fn a_memory_file_carries_the_jury_and_a_first_contact_is_marked() {
     assert_eq!(second["accepted"].as_array().unwrap().len(), 7);
 
     let demanding = "classify round.csv --self honest-01 --memory n --demand memory";
-    assert_eq!(desk.command(demanding).output().unwrap().status.code(), Some(3));
-    assert!(desk.run(demanding).contains("Rests on a remembered jury"));
+    for _ in 0..2 {
+        assert_eq!(desk.command(demanding).output().unwrap().status.code(), Some(3));
+    }
+    assert!(desk.run(&format!("{line} --demand memory")).contains("Rests on a remembered jury"));
 }
 
 #[test]

@@ -21,6 +21,9 @@ const SMALL_JURY: usize = 5;
 /// The fewest seats on a jury among which so slight a lead for one opinion means nothing.
 const LARGE_JURY: usize = 16;
 
+/// For each of a pair that is a juror, how many others may find the two alike without raising doubt.
+const DOUBTS_A_SEAT: usize = 3;
+
 /// What a jury finds of two identities.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Finding {
@@ -253,7 +256,8 @@ impl<'a> Jury<'a> {
         let liars = if count.agree >= self.alarm { panel.liars_at_worst() } else { panel.liars };
         // With a full share of liars, one honest juror's noise would tip the scale. Two jurors have
         // been told apart before, so it takes more to doubt them.
-        let is_doubted = count.agree as usize > 3 * seats || self.admitting && seats < 2;
+        let is_doubted =
+            count.agree as usize > DOUBTS_A_SEAT * seats || self.admitting && seats < 2;
         let is_clear =
             differ + seats > panel.liars + 1 || count.gross as usize + seats > panel.liars;
         let is_enough = match self.believed {

@@ -104,9 +104,9 @@ fn by_jury(
         None => (Ground::FirstContact, (!panels.is_empty()).then(|| panels.remove(0))),
     };
     match main.and_then(|main| hear(Jury::new(case, main), &panels, ground, options, bench)) {
-        Some((outcome, undisputed)) => {
+        Some((outcome, settled)) => {
             // Each jury that gets to expose anyone is another guess for an attacker, so only one does.
-            if let (Some(panel), Ground::FirstContact) = (undisputed, ground) {
+            if let (Some(panel), Ground::FirstContact) = (settled, ground) {
                 expose(case, &panel, |n| outcome.reasons[n].is_some());
             }
             Ok(outcome)
@@ -126,8 +126,9 @@ fn expose(case: &mut Case, panel: &Panel, among: impl Fn(usize) -> bool) {
     }
 }
 
-/// What a jury and all of its rivals accept, and its panel if that went undisputed. `None` if it is
-/// mostly Sybils by its own word, or has outvoted the only honest neighbours, or rests on a faulty adapter.
+/// What a jury and all of its rivals accept, and its panel if that is fit to be remembered.
+/// `None` if it is mostly Sybils by its own word, or has outvoted the only honest neighbours, or
+/// rests on a faulty adapter.
 fn hear(
     jury: Jury,
     rivals: &[Panel],
@@ -189,11 +190,14 @@ fn hear(
     // Attackers that get honest nodes contested must not win their seats.
     let is_upheld = |panel: &Panel| 3 * passing(&reasons, &panel.jurors) >= 2 * panel.jurors.len();
     let is_undisputed = rivals.iter().chain([&jury.panel]).all(is_upheld);
-    if is_undisputed {
-        bench.offer(case, &reasons, &jury.panel.jurors, options);
-    }
     let outcome = outcome(&jury, reasons, ruling, Some(ground), withstands);
-    Some((outcome, is_undisputed.then_some(jury.panel)))
+    // A first contact that the owner won't rely on must not come back as a remembered jury.
+    let is_settled =
+        is_undisputed && (ground == Ground::Memory || outcome.basis.meets(options.demand));
+    if is_settled {
+        bench.offer(case, &outcome.reasons, &jury.panel.jurors, options);
+    }
+    Some((outcome, is_settled.then_some(jury.panel)))
 }
 
 fn outcome(

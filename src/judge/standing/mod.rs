@@ -167,9 +167,7 @@ impl Standing {
             (self.list, self.prints) = (verdict.clone(), Prints::of(sighting.matrix, verdict));
             self.neighbours.note_listed(&verdict.accepted);
             if sighting.led {
-                let lacking =
-                    self.neighbours.lacking(verdict, now, rules.interval).filter(|&listed| listed);
-                let few = lacking.count() <= own_allowance(verdict.accepted.len());
+                let few = self.lacks(verdict, now, rules) <= own_allowance(verdict.accepted.len());
                 self.neighbours.excuse(few);
             }
             (self.timers.expires, self.timers.overruled) = (now + rules.valid_for, 0);
@@ -189,6 +187,12 @@ impl Standing {
         }
     }
 
+    /// How many usual neighbours a verdict lacks. Only those that a list has accepted count, since
+    /// anyone can make up strangers.
+    fn lacks(&self, verdict: &Verdict, now: Time, rules: &Rules) -> usize {
+        self.neighbours.lacking(verdict, now, rules.interval).filter(|&listed| listed).count()
+    }
+
     fn gives_way_to(
         &self,
         newer: &Verdict,
@@ -196,10 +200,7 @@ impl Standing {
         now: Time,
         rules: &Rules,
     ) -> bool {
-        // Only those that a list has accepted count here, since anyone can make up strangers.
-        let lacks = |verdict| {
-            self.neighbours.lacking(verdict, now, rules.interval).filter(|&listed| listed).count()
-        };
+        let lacks = |verdict| self.lacks(verdict, now, rules);
         let allowed = if sighting.led { own_allowance } else { allowance };
         newer.status == Status::Classified
             && (!self.stands()
