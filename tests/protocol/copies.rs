@@ -1,9 +1,10 @@
 //! Every observer measures the same transmission, whatever copies, attempts and rates are sent.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use ed25519_dalek::SigningKey;
 use masond::classify::{Dbm, Observations};
-use masond::protocol::wire::{Body, Message};
+use masond::protocol::wire::{Body, Call, Message, Stage};
 use masond::protocol::{Event, Machine, Node, Role, Settings, Signal};
 use masond::sim::{Attack, Part, Plan, Simulation};
 
@@ -82,6 +83,66 @@ fn near_and_far_nodes_cannot_be_given_different_attempts() {
         });
         assert_one_each(&verdicts(&mut simulation, ATTACKER));
     }
+}
+
+/// The second Sybil's probes each go out twice, and the repeats are 3 dB louder. `whispered` says
+/// which of the initiator's frames only the four nearest nodes hear.
+fn slightly_louder_repeats(
+    seed: u64,
+    script: impl FnMut(&mut Passing<'_>) -> bool + 'static,
+    mut whispered: impl FnMut(&Body<'_>) -> bool + 'static,
+) {
+    let mut simulation = with_script(&truthful(2, seed), ATTACKER + 1, script);
+    let mut sent = BTreeSet::new();
+    simulation.stage.interference = Box::new(move |station, body, heard| match body {
+        Body::Probe { turn, .. } if station > ATTACKER && !sent.insert(*turn) => {
+            quieten(heard, -3.0)
+        }
+        _ if station == ATTACKER && whispered(body) => whisper(heard, 4),
+        _ => {}
+    });
+    assert_one_each(&verdicts(&mut simulation, ATTACKER));
+}
+
+#[test]
+fn near_nodes_that_are_told_to_commit_first_do_not_measure_another_copy() {
+    let is_commit = |body: &Body<'_>| matches!(body, Body::Call(Call { stage: Stage::Commit, .. }));
+    for seed in 0..SEEDS {
+        let (mut probes, mut calls) = (Vec::new(), 0..3);
+        let repeat_at_the_end = move |p: &mut Passing<'_>| {
+            if p.own && matches!(p.message.body, Body::Probe { .. }) {
+                probes.push(p.frame.clone());
+            } else if is_commit(&p.message.body) {
+                probes.drain(..).for_each(|probe| p.send(ms(0), probe));
+            }
+            true
+        };
+        let first_calls = move |body: &Body<'_>| is_commit(body) && calls.next().is_some();
+        slightly_louder_repeats(seed, repeat_at_the_end, first_calls);
+    }
+}
+
+/// Only nodes that know the turn to be closed could overlook the token.
+#[test]
+fn a_copy_with_a_false_token_counts_at_every_node_or_at_none() {
+    let mut simulation = Simulation::new(&cast(5, 0, 1), None).unwrap();
+    simulation.stage.recordings.insert(1, Vec::new());
+    verdicts(&mut simulation, 0);
+    let mut node = Node::replaying(Some(id_of(&simulation, 1)), Role::Auto, Settings::default());
+    let (key, mut copies) = (SigningKey::from_bytes(&[1; 32]), 0);
+    for (now, frame, rssi) in &simulation.stage.recordings[&1] {
+        let _ = node.handle_frame(*now, frame, (*rssi).into());
+        if let Message { round, body: Body::Probe { turn, proof, .. } } =
+            Message::parse(frame).unwrap()
+            && let Some(rssi) = rssi
+        {
+            let copy = Message { round, body: Body::Probe { turn, token: [0; 16], proof } };
+            let louder = Dbm::new(rssi.get() + 3.0).into();
+            assert_eq!(node.handle_frame(*now, &copy.seal(&key), louder), Ok(()));
+            copies += 1;
+        }
+    }
+    assert!(copies >= 4 * 14);
 }
 
 /// One Sybil is void at the three nearest nodes, and only the five nearest hear the other.

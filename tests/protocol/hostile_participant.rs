@@ -277,3 +277,29 @@ fn a_participant_that_crashes_at_any_point_delays_the_round_by_seconds() {
         assert!(verdicts.iter().flatten().all(|verdict| verdict.timing_ms.total < 8000), "{last}");
     }
 }
+
+/// Forged probes can draw a FAR from a near neighbour in the first slots, when it has heard few
+/// TRANSMITs only because few were sent.
+#[test]
+fn a_far_that_is_held_back_does_not_excuse_a_near_neighbour() {
+    for (held_back, excused) in [(true, false), (false, true)] {
+        let key = SigningKey::from_bytes(&[9; 32]);
+        let (id, mut named) = (Id(key.verifying_key().to_bytes()), None);
+        let script = move |p: &mut Passing<'_>| {
+            let Body::Transmit { turn, token } = p.message.body else { return true };
+            if turn.slot.0 == 3 || !held_back {
+                named = Some((turn, token));
+            }
+            if let Some((turn, token)) = named.filter(|_| (18..21).contains(&turn.slot.0)) {
+                for body in [Body::Absent { id }, Body::Far { id, transmits: 4, turn, token }] {
+                    p.send(ms(0), Message { round: p.message.round, body }.seal(&key));
+                }
+            }
+            true
+        };
+        let mut simulation = with_script(&usual(), ATTACKER, script);
+        verdicts(&mut simulation, 0);
+        let [missing] = &simulation.stage.evidence[&0][0].missing[..] else { panic!("one") };
+        assert_eq!(missing.out_of_range, excused);
+    }
+}

@@ -5,7 +5,7 @@ use std::time::Duration;
 use ed25519_dalek::SigningKey;
 use masond::classify::Reason;
 use masond::protocol::wire::{Body, Message, Parameters, Request};
-use masond::protocol::{Evidence, Id, Payload, Role, Time};
+use masond::protocol::{Dropped, Evidence, Id, Payload, Role, Time};
 use masond::sim::{Part, Simulation};
 
 use crate::rig::*;
@@ -120,6 +120,18 @@ fn a_round_that_drags_on_is_left_for_ours() {
     assert!(own_rounds(&simulation) >= 7, "{} of 9", own_rounds(&simulation));
     let displaced = |e: &Evidence| e.observations == Err(Reason::Displaced);
     assert!(simulation.stage.evidence[&1].iter().any(displaced));
+}
+
+/// A replay would be charged to the neighbour that signed it.
+#[test]
+fn a_request_is_still_known_for_a_replay_a_thousand_rounds_later() {
+    let (mut simulation, requests) = (settled(), descending(1001, USUAL));
+    let node = simulation.network.machine(1);
+    let mut offer = |minute: u64, request| {
+        node.handle_frame(Duration::from_secs(60 * (1 + minute)), request, None.into())
+    };
+    (0..).zip(&requests).for_each(|(minute, request)| assert_eq!(offer(minute, request), Ok(())));
+    assert_eq!(offer(1001, &requests[0]), Err(Dropped::Duplicate));
 }
 
 #[test]

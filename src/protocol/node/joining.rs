@@ -13,8 +13,9 @@ use crate::protocol::verifier::Sender;
 use crate::protocol::wire::{Request, RoundId};
 use crate::protocol::{Dropped, Event, Payload, Time};
 
-/// Rounds remembered, so that a replayed REQUEST is ignored.
-const ROUNDS_REMEMBERED: usize = 64;
+/// Rounds remembered, so that a replayed REQUEST is ignored. It would otherwise be charged to the
+/// neighbour that signed it. Strangers need over two hours to fill this with rounds of their own.
+const ROUNDS_REMEMBERED: usize = 4_096;
 
 impl Node {
     /// Leaves the round under way for another. One that loses before its roster has no verdict.

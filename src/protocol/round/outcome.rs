@@ -197,8 +197,7 @@ impl Round {
         let own = self.seat().map_or(names.len(), Seat::index);
         let mut observers = names.clone();
         observers.resize(observers.len().max(own + 1), me.to_owned());
-        let (radios, antennas) =
-            (observers.len(), readings.antennas(self.request.parameters.deadline()));
+        let (radios, antennas) = (observers.len(), readings.antennas());
         observers.extend((0..antennas.len()).map(|antenna| format!("{me}#{antenna}")));
         let columns: Vec<_> =
             (0..names.len()).map(|seat| reports.whole(Seat(seat as u16))).collect();

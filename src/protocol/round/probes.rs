@@ -1,6 +1,7 @@
 //! Phase II as every node follows it: which turn is open, whether the initiator keeps to the order
 //! and the pace, and which frames are authentic probes.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::Duration;
 
@@ -11,7 +12,7 @@ use super::tokens::Tokens;
 use crate::classify::Reason;
 use crate::protocol::chain::{Checkpoint, Link, Purpose};
 use crate::protocol::tally::Tally;
-use crate::protocol::verifier::Verifier;
+use crate::protocol::verifier::{SHORT_WALK, Verifier};
 use crate::protocol::wire::{Digest, Parameters, Request, Seat, Slot, Token, Turn};
 use crate::protocol::{Dropped, Schedule, Settings, Signal, Time};
 
@@ -36,6 +37,8 @@ pub struct Probes {
     own_calls: Vec<Slot>,
     /// When the latest turns opened.
     turns: Tally,
+    /// The latest turns, newest first, each with the tally as it opened.
+    tallies: VecDeque<(Turn, u8)>,
     /// When we sent our first probe.
     pub first_sent: Option<Time>,
     /// The latest turn, which closes all before it.
@@ -62,7 +65,7 @@ impl Probes {
         Self {
             seed: seed.value,
             schedule: Schedule::new(&seed.value, &seed.seats, parameters.probes),
-            readings: Readings::new(probes, settings.louder_copy_db),
+            readings: Readings::new(probes, settings.louder_copy_db, parameters.deadline()),
             parameters,
             pace_slack: Duration::from_millis(settings.pace_slack_ms.into()),
             tokens,
@@ -70,6 +73,7 @@ impl Probes {
             own,
             own_calls: Vec::new(),
             turns: Tally::default(),
+            tallies: VecDeque::new(),
             first_sent: None,
             open: None,
             opened: now,
@@ -161,8 +165,18 @@ impl Probes {
         if proved.is_none() && !proofs.agrees(position, proof) {
             return Err(Dropped::NotAuthentic.into());
         }
+        // What we hear of our own probes is someone's replay.
+        let signal = if Some(seat) == self.own { Signal::default() } else { signal };
+        let copy = Arrival { at: now, attempt: turn.attempt, signal };
         if !closed {
-            let checked = self.tokens.check(now, turn, token, verifier)?;
+            let checked = match self.tokens.check(now, turn, token, verifier) {
+                // Nodes that have closed the turn take this copy without looking at its token.
+                Err(Refusal::Drop(dropped)) => {
+                    let news = self.readings.hear(self.number(seat, probe), copy, false);
+                    return news.then_some(false).ok_or(dropped.into());
+                }
+                checked => checked?,
+            };
             if self.open != Some(turn) {
                 // We missed the TRANSMIT. The pace still limits how late this answer can be.
                 self.open(now, turn, checked)?;
@@ -174,9 +188,6 @@ impl Probes {
         if Some(seat) == self.own {
             self.first_sent.get_or_insert(now);
         }
-        // What we hear of our own probes is someone's replay.
-        let signal = if Some(seat) == self.own { Signal::default() } else { signal };
-        let copy = Arrival { at: now, attempt: turn.attempt, signal };
         let news = self.readings.hear(self.number(seat, probe), copy, original);
         match news || original || position > proofs.position() {
             true => Ok(original),
@@ -203,9 +214,13 @@ impl Probes {
         news.then_some(()).ok_or(Dropped::Duplicate)
     }
 
-    /// Whether a node that has just heard this turn, and so few TRANSMITs, misses two in five or more.
+    /// Whether a node that has heard this turn, and so few TRANSMITs, misses two in five or more.
+    ///
+    /// An attacker can hold a FAR back, so it may have been made at any time since its turn. It is
+    /// judged by the fewest turns that its sender could have had to count.
     pub fn is_far(&self, now: Time, transmits: u8, turn: Turn, token: Token) -> bool {
-        let called = self.turns.count(now);
+        let since = self.tallies.iter().take_while(|(opened, _)| *opened > turn);
+        let called = since.fold(self.turns.count(now), |fewest, (_, tally)| fewest.min(*tally));
         called >= ENOUGH_TURNS
             && 5 * u16::from(transmits) < 3 * u16::from(called)
             && self.tokens.is_near(turn, token)
@@ -238,6 +253,8 @@ impl Probes {
                 return Err(Reason::SlowPace);
             }
         }
+        self.tallies.truncate(SHORT_WALK as usize);
+        self.tallies.push_front((turn, self.turns.count(now)));
         self.turns.add(now);
         (self.open, self.opened) = (Some(turn), now.max(self.opened));
         Ok(())
