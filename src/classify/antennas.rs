@@ -5,6 +5,7 @@
 //! antennas must first show that it measures something.
 
 use super::links::{Link, Links};
+use super::observations::owner;
 use super::{Observations, Thresholds};
 
 /// Antennas that are read, at most.
@@ -16,13 +17,6 @@ const NOISE_DB: f32 = 2.2;
 const COPY_RANGE_DB: f32 = 16.0;
 /// The least that a chain's readings vary from sender to sender, as a share of the adapter's.
 const FOLLOWS: f32 = 0.4;
-
-/// Whose antenna a column is, if its name has the form `a#0`.
-pub(super) fn owner(column: &str) -> Option<&str> {
-    let (owner, number) = column.rsplit_once('#')?;
-    let is_number = !number.is_empty() && number.bytes().all(|byte| byte.is_ascii_digit());
-    (is_number && !owner.is_empty()).then_some(owner)
-}
 
 /// For each useful antenna but the first, its link to each node, with the offset taken from the first.
 pub(super) fn differences(

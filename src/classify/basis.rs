@@ -66,7 +66,7 @@ impl Basis {
         !self.meets(Demand::Memory)
     }
 
-    pub(super) fn meets(&self, demand: Demand) -> bool {
+    pub(crate) fn meets(&self, demand: Demand) -> bool {
         let least = match demand {
             Demand::Nothing => Ground::FirstContact,
             Demand::Memory => Ground::Memory,

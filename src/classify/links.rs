@@ -6,7 +6,8 @@
 
 use std::collections::BTreeMap;
 
-use super::{Dbm, Observations, Options, Reason, Rejection, antennas};
+use super::observations::owner;
+use super::{Dbm, Observations, Options, Reason, Rejection};
 
 /// What one observer heard of one identity.
 #[derive(Clone, Copy, Debug)]
@@ -102,7 +103,7 @@ impl<'a> Links<'a> {
             .map(|name| (name, None))
             .collect();
         for (column, name) in observers.iter().enumerate() {
-            if columns.contains_key(name.as_str()) || antennas::owner(name).is_none() {
+            if columns.contains_key(name.as_str()) || owner(name).is_none() {
                 columns.insert(name, Some(column));
             }
         }

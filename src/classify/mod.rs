@@ -44,10 +44,8 @@ pub use options::{Options, Policy, Thresholds};
 pub(crate) use outcome::QUORUM;
 #[doc(hidden)]
 pub use paper::receiver_sets;
-pub use reason::Reason;
-pub use verdict::{
-    Decision, Freshness, Identity, Nearest, Rejection, RssiFault, Status, Timing, Verdict,
-};
+pub use reason::{Reason, Rejection, Status};
+pub use verdict::{Decision, Freshness, Identity, Nearest, RssiFault, Timing, Verdict};
 
 use self::links::Links;
 // Reading files is no part of classifying, but the public API has its error here.

@@ -68,3 +68,10 @@ impl Observations {
         rows.chunks_exact(self.observers.len().max(1))
     }
 }
+
+/// Whose antenna a column is, if its name has the form `a#0`.
+pub(super) fn owner(column: &str) -> Option<&str> {
+    let (owner, number) = column.rsplit_once('#')?;
+    let is_number = !number.is_empty() && number.bytes().all(|byte| byte.is_ascii_digit());
+    (is_number && !owner.is_empty()).then_some(owner)
+}

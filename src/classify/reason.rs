@@ -1,9 +1,40 @@
-//! Why a round has no classification.
+//! Why an identity is rejected, and why a round has no classification.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Status;
+/// Whether a round ended in a classification.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    /// Each identity was accepted or rejected.
+    Classified,
+    /// The evidence doesn't support a verdict.
+    Withheld,
+    /// The round broke off.
+    Aborted,
+}
+
+/// Why an identity was rejected.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Rejection {
+    /// It shares a radio with another identity.
+    Sybil,
+    /// Its signalprint changed during the round.
+    Moving,
+    /// It didn't answer enough of its slots in time.
+    Late,
+    /// Too few of its probes were heard, or too few radios heard them.
+    TooFewObservations,
+    /// Its report was missing, or was not the one that it committed to.
+    BadReport,
+    /// The observers disagree about it, and the disagreement can't be settled safely.
+    Contested,
+}
 
 /// Why a round has no classification.
 #[derive(

@@ -5,7 +5,7 @@ use std::fmt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Basis, Options, Policy, Reason, Thresholds};
+use super::{Basis, Options, Policy, Reason, Rejection, Status, Thresholds};
 
 /// One node's conclusion about one round.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -162,18 +162,6 @@ impl Identity {
     }
 }
 
-/// Whether a round ended in a classification.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Status {
-    /// Each identity was accepted or rejected.
-    Classified,
-    /// The evidence doesn't support a verdict.
-    Withheld,
-    /// The round broke off.
-    Aborted,
-}
-
 /// Whether an identity may be counted as a radio of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -203,27 +191,6 @@ pub enum RssiFault {
     Saturated,
     /// Its readings jump about for senders that others find steady.
     Erratic,
-}
-
-/// Why an identity was rejected.
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
-)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Rejection {
-    /// It shares a radio with another identity.
-    Sybil,
-    /// Its signalprint changed during the round.
-    Moving,
-    /// It didn't answer enough of its slots in time.
-    Late,
-    /// Too few of its probes were heard, or too few radios heard them.
-    TooFewObservations,
-    /// Its report was missing, or was not the one that it committed to.
-    BadReport,
-    /// The observers disagree about it, and the disagreement can't be settled safely.
-    Contested,
 }
 
 /// Milliseconds spent in each phase of a round. All are 0 for a matrix read from a file.

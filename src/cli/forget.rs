@@ -7,12 +7,14 @@ use super::exit::{Exit, Failure};
 use super::target::{PATIENCE, Target};
 use crate::daemon::control::Command;
 use crate::daemon::history::StoredHistory;
+use crate::daemon::list;
 use crate::daemon::state::StateDir;
 
 /// Clear the jury that this node remembers, as when you suspect that an attacker has filled it.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
-The node keeps its key, and stays stale: what it has published is still known.
+The standing list, which that jury gave, is emptied. The node keeps its key,
+and stays stale: what it has published is still known.
 
 Example:
   masond forget")]
@@ -34,12 +36,16 @@ pub fn run(args: &Args) -> Exit {
                 )));
             }
             let state = StateDir::lock(&dir).map_err(Failure::failed)?;
+            list::discard(state.path()).map_err(Failure::failed)?;
             let mut history = StoredHistory::open(state.path());
             let mut past = history.past().clone();
             past.memory.forget_jury();
             history.save(&past).map_err(Failure::failed)?;
         }
     }
-    writeln!(io::stdout(), "The jury is cleared. The next undisputed verdict seats a new one.")?;
+    writeln!(
+        io::stdout(),
+        "The jury and the standing list are cleared. The next undisputed verdict seats a new jury."
+    )?;
     Ok(ExitCode::SUCCESS)
 }

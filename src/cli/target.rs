@@ -1,7 +1,7 @@
 //! Finding the daemon that a command is about, or else its state directory.
 
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use super::exit::Failure;
 use super::run;
@@ -53,15 +53,16 @@ impl Target {
         self.try_to_ask(command)?.ok_or_else(|| Failure::failed(not_running))
     }
 
-    /// The running daemon's standing, or else the one that it left, if it left any.
+    /// The running daemon's standing, or else the one that it left, if it left any. The time of day
+    /// may step, so it decides on expiry only when there is no daemon to do so.
     pub fn standing(&self) -> Result<Option<Standing>, Failure> {
-        let standing = match self.try_to_ask(Command::Neighbours)? {
-            None => list::read(&self.state_dir()?).map_err(Failure::failed)?,
-            Some(mut daemon) => match daemon.reply(PATIENCE).map_err(Failure::failed)? {
-                Reply::Standing(standing) => Some(*standing),
-                _ => return Err(Failure::failed(Error::Garbled)),
-            },
+        let Some(mut daemon) = self.try_to_ask(Command::Neighbours)? else {
+            let stored = list::read(&self.state_dir()?).map_err(Failure::failed)?;
+            return Ok(stored.map(|standing| standing.as_of(SystemTime::now())));
         };
-        Ok(standing.map(|standing| standing.as_of(std::time::SystemTime::now())))
+        match daemon.reply(PATIENCE).map_err(Failure::failed)? {
+            Reply::Standing(standing) => Ok(Some(*standing)),
+            _ => Err(Failure::failed(Error::Garbled)),
+        }
     }
 }

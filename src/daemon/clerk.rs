@@ -122,15 +122,15 @@ impl Desk {
                 self.keep(at);
             }
             Job::Forget => {
-                self.judge.forget_jury();
+                self.judge.forget_jury(at);
                 let saved = self.history.save(self.judge.past());
                 self.keep(at);
                 self.outbox.send(News::Forgot(saved.map_err(|error| error.to_string())));
             }
             Job::Reload(outlets) => {
-                self.outlets = *outlets;
+                self.outlets.give_way_to(*outlets);
                 let config = &self.outlets.config;
-                self.judge.set_rules(config.rules());
+                self.judge.set_rules(at, config.rules());
                 let recorded = self.recording.as_mut().map(|to| to.reconfigure(config, at.now));
                 self.note(recorded.transpose());
                 self.keep(at);

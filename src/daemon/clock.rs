@@ -2,12 +2,18 @@
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use rustix::time::{ClockId, clock_gettime};
+
 use crate::judge::Moment;
 use crate::protocol::Time;
-use crate::radio::since_boot;
 
 /// A change between the two clocks that is larger than this is a step.
 const STEP: Duration = Duration::from_millis(2);
+
+/// The time since boot, counting any spent suspended, which `Instant` leaves out.
+pub fn since_boot() -> Time {
+    clock_gettime(ClockId::Boottime).try_into().unwrap_or_default()
+}
 
 /// The present, on both clocks.
 pub fn moment() -> Moment {

@@ -11,54 +11,67 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use mio::unix::pipe;
+use rustix::process::{Pid, Signal, kill_process_group};
 
 use super::config::Config;
 use crate::classify::Verdict;
-use crate::radio::kill_group;
 
 /// How often a running command is looked at.
 const POLL: Duration = Duration::from_millis(10);
 
 /// Runs a command for each verdict. Dropping it waits for the last.
 pub struct Hook {
+    command: Vec<String>,
+    limit: Duration,
     running: Option<(Sender<Call>, JoinHandle<()>)>,
 }
 
 struct Call {
+    command: Command,
+    limit: Duration,
     verdict: Verdict,
     file: Option<PathBuf>,
 }
 
 impl Hook {
-    /// `command`, the config's `key`, is a program and its arguments, or empty for none. `failed` is told of each run
-    /// that goes wrong.
+    /// `command`, the config's `key`, is a program and its arguments, or empty for none. `failed`
+    /// is told of each run that goes wrong.
     pub fn start(
         key: &'static str,
         command: &[String],
         limit: Duration,
         failed: impl Fn(String) + Send + 'static,
     ) -> io::Result<Self> {
-        let Some((program, arguments)) = command.split_first() else {
-            return Ok(Self { running: None });
-        };
-        let (program, arguments) = (program.clone(), arguments.to_vec());
         let (calls, queue) = mpsc::channel();
-        let thread = thread::Builder::new().name(key.to_owned()).spawn(move || {
+        let work = move || {
             while let Ok(call) = queue.recv() {
                 // Of the verdicts that came during the last run, only the newest still holds.
-                let call = queue.try_iter().last().unwrap_or(call);
-                if let Err(error) = run(Command::new(&program).args(&arguments), &call, limit) {
-                    failed(format!("{key} `{program}`: {error}"));
+                let mut call: Call = queue.try_iter().last().unwrap_or(call);
+                if let Err(error) = run(&mut call) {
+                    failed(format!("{key} `{}`: {error}", call.command.get_program().display()));
                 }
             }
-        })?;
-        Ok(Self { running: Some((calls, thread)) })
+        };
+        let running = match command {
+            [] => None,
+            _ => Some((calls, thread::Builder::new().name(key.to_owned()).spawn(work)?)),
+        };
+        Ok(Self { command: command.to_vec(), limit, running })
+    }
+
+    /// Takes over the thread of the hook that this one replaces, so that runs stay in order.
+    pub fn queue_behind(&mut self, old: &mut Self) {
+        if old.running.is_some() {
+            std::mem::swap(&mut self.running, &mut old.running);
+        }
     }
 
     /// Queues a run, and returns at once. `file` is the verdict's, if it could be written.
     pub fn call(&self, verdict: &Verdict, file: Option<PathBuf>) {
-        if let Some((calls, _)) = &self.running {
-            let _ = calls.send(Call { verdict: verdict.clone(), file });
+        if let (Some((calls, _)), [program, arguments @ ..]) = (&self.running, &self.command[..]) {
+            let mut command = Command::new(program);
+            command.args(arguments);
+            let _ = calls.send(Call { command, limit: self.limit, verdict: verdict.clone(), file });
         }
     }
 }
@@ -96,10 +109,12 @@ pub fn check(config: &Config) -> Result<(), String> {
     Ok(())
 }
 
-fn run(command: &mut Command, call: &Call, limit: Duration) -> io::Result<()> {
+fn run(call: &mut Call) -> io::Result<()> {
+    let limit = call.limit;
     let json = serde_json::to_string(&call.verdict)? + "\n";
     let deadline = Instant::now() + limit;
-    let mut child = command
+    let mut child = call
+        .command
         .env("MASOND_STATUS", call.verdict.status.to_string())
         .env("MASOND_VERDICT", call.file.clone().unwrap_or_default())
         .env_remove("NOTIFY_SOCKET")
@@ -124,7 +139,8 @@ fn run(command: &mut Command, call: &Call, limit: Duration) -> io::Result<()> {
             Some(status) => return Err(io::Error::other(status.to_string())),
             None if Instant::now() < deadline => thread::sleep(POLL),
             None => {
-                kill_group(&child).or_else(|_| child.kill())?;
+                kill_process_group(Pid::from_child(&child), Signal::KILL)
+                    .or_else(|_| child.kill())?;
                 child.wait()?;
                 return Err(io::Error::other(format!("killed at its limit of {limit:?}")));
             }
@@ -164,6 +180,27 @@ mod tests {
         let text = fs::read_to_string(out).unwrap();
         let json = text.strip_prefix("classified /a file.json\n").unwrap();
         assert!(serde_json::from_str::<Verdict>(json).unwrap() == large_verdict());
+    }
+
+    #[test]
+    fn a_new_hook_runs_after_the_old_one_and_nothing_else_waits_for_that() {
+        let dir = tempfile::tempdir().unwrap();
+        let (log, go) = (dir.path().join("log"), dir.path().join("log.go"));
+        let hook = |script: &str| {
+            let command = ["sh", "-c", script, log.to_str().unwrap()].map(str::to_owned);
+            Hook::start("on_verdict", &command, Duration::from_secs(20), drop).unwrap()
+        };
+        let mut old =
+            hook(r#": > "$0"; until [ -e "$0.go" ]; do sleep 0.01; done; echo old >> "$0""#);
+        old.call(&large_verdict(), None);
+        assert!((0..2000).any(|_| (thread::sleep(POLL), log.exists()).1));
+        let mut new = hook(r#"echo new >> "$0""#);
+        new.queue_behind(&mut old);
+        drop(old);
+        new.call(&large_verdict(), None);
+        fs::write(go, "").unwrap();
+        drop(new);
+        assert_eq!(fs::read_to_string(log).unwrap(), "old\nnew\n");
     }
 
     #[test]

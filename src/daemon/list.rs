@@ -42,6 +42,12 @@ pub fn read(state_dir: &Path) -> Result<Option<Standing>, FileError> {
     }
 }
 
+/// Removes the stored standing, so that the node next starts with none.
+pub fn discard(state_dir: &Path) -> Result<(), FileError> {
+    let path = state_dir.join(STATE_FILE);
+    atomic::remove(&path).map_err(FileError::of("remove", &path))
+}
+
 /// Keeps both files up to date.
 pub struct ListFiles {
     state_dir: PathBuf,

@@ -42,6 +42,13 @@ impl Outlets {
         })
     }
 
+    /// Becomes the outlets of a reloaded config, without waiting for a hook that is running.
+    pub fn give_way_to(&mut self, mut new: Self) {
+        new.on_verdict.queue_behind(&mut self.on_verdict);
+        new.on_neighbours.queue_behind(&mut self.on_neighbours);
+        *self = new;
+    }
+
     /// Removes what a killed daemon left half written.
     pub fn sweep(&self) {
         atomic::sweep(&self.config.out());

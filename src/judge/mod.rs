@@ -88,7 +88,8 @@ impl Judge {
     }
 
     /// Judges by other rules from the next round on.
-    pub fn set_rules(&mut self, rules: Rules) {
+    pub fn set_rules(&mut self, at: Moment, rules: Rules) {
+        self.standing.change_rules(at.clock, &self.rules, &rules);
         self.rules = rules;
     }
 
@@ -133,7 +134,7 @@ impl Judge {
     /// list goes.
     fn locate(&mut self, at: Moment, levels: &Levels) -> Freshness {
         if levels.show_move_since(self.standing.list(), &self.rules.rssi_test) {
-            self.standing.moved(at.clock);
+            self.standing.clear(Reason::Moved, at.clock);
         }
         self.past.history.judge(levels, &self.rules.rssi_test)
     }
@@ -169,7 +170,7 @@ impl Judge {
     /// The accelerometer saw the node move.
     pub fn moved(&mut self, at: Moment) {
         self.past.history.note_motion();
-        self.standing.moved(at.clock);
+        self.standing.clear(Reason::Moved, at.clock);
     }
 
     /// Empties the standing list if it has expired.
@@ -177,9 +178,9 @@ impl Judge {
         self.standing.expire(at);
     }
 
-    /// Clears the jury, and lets the next classified round replace the list that it gave.
-    pub fn forget_jury(&mut self) {
+    /// Clears the jury, and the list that it gave.
+    pub fn forget_jury(&mut self, at: Moment) {
         self.past.memory.forget_jury();
-        self.standing.doubt();
+        self.standing.clear(Reason::NoVerdict, at.clock);
     }
 }

@@ -1,15 +1,11 @@
 //! What a driver (the daemon, the simulator, replay) sees of a state machine.
 
 use std::rc::Rc;
-use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Evidence, Id, Signal};
+use super::{Evidence, Id, Signal, Time};
 use crate::classify::{Dbm, Reason};
-
-/// Time since any fixed moment. Frames carry their arrival times, which may lie a little back.
-pub type Time = Duration;
 
 /// One Mason message: the body of an 802.11 frame, at most 1,400 bytes.
 pub type Payload = Rc<[u8]>;

@@ -29,7 +29,7 @@ pub mod wire;
 
 pub use evidence::{Absence, Evidence, Heard, Member, Mismatch, Missing};
 pub use identity::{Address, Credentials, Id, Label};
-pub use machine::{Dropped, Event, Machine, Measurement, Payload, Phase, Progress, Role, Time};
+pub use machine::{Dropped, Event, Machine, Measurement, Payload, Phase, Progress, Role};
 pub use node::Node;
 pub use ping::{Echo, Pinger};
 pub use round::list::cut as cut_list;
@@ -37,3 +37,6 @@ pub use schedule::Schedule;
 pub use settings::Settings;
 pub use signal::Signal;
 pub use verifier::{Memo, sample_check};
+
+/// Time since any fixed moment. Frames carry their arrival times, which may lie a little back.
+pub type Time = std::time::Duration;

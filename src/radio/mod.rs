@@ -6,6 +6,7 @@
 //! and a [`Watch`] notices when something else takes that adapter.
 
 mod adapter;
+mod adapter_name;
 mod capture;
 mod channel;
 mod device;
@@ -25,7 +26,8 @@ mod setup_error;
 mod sys;
 mod watch;
 
-pub use adapter::{Adapter, AdapterName};
+pub use adapter::Adapter;
+pub use adapter_name::AdapterName;
 pub use capture::{CaptureError, CaptureReader, Entry, Packet};
 pub use channel::Channel;
 pub use device::{Device, Incoming, SendError};
@@ -40,5 +42,4 @@ pub use nl80211::{Interface, Mode, Nl80211, Permit, Wiphy};
 pub use radiotap::Radiotap;
 pub use setup::{Ready, Setup};
 pub use setup_error::SetupError;
-pub(crate) use sys::{kill_group, since_boot};
 pub use watch::{Intrusion, Watch};

@@ -8,6 +8,7 @@ use std::os::fd::{AsRawFd, RawFd};
 use std::time::UNIX_EPOCH;
 
 use pcap::{Active, Capture, Precision};
+use rustix::io::{FdFlags, fcntl_setfd};
 use socket2::{Domain, Socket, Type};
 
 use super::frame::kernel_filter;
@@ -130,7 +131,8 @@ fn capture(name: &str, filter: &str) -> Result<Capture<Active>, pcap::Error> {
         .open()?
         .setnonblock()?;
     capture.filter(filter, true)?;
-    sys::close_on_exec(&capture)?;
+    // libpcap leaves its socket open across `exec`, which would hand it to every hook.
+    fcntl_setfd(&capture, FdFlags::CLOEXEC).map_err(io::Error::from)?;
     Ok(capture)
 }
 

@@ -3,7 +3,6 @@
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::io::{self, Write};
 use std::os::fd::{AsRawFd, IntoRawFd};
-use std::process::Child;
 use std::time::Duration;
 use std::{ptr, slice};
 
@@ -149,34 +148,5 @@ fn next_raw(capture: &mut Capture<impl Activated>) -> io::Result<Option<(*const 
             0 => Ok(None),
             _ => Err(io::Error::other(CStr::from_ptr(pcap_geterr(pcap)).to_string_lossy())),
         }
-    }
-}
-
-/// libpcap leaves its socket open across `exec`, which would hand it to every command that we run.
-pub fn close_on_exec(descriptor: &impl AsRawFd) -> io::Result<()> {
-    // SAFETY: this request takes an integer and touches no memory.
-    match unsafe { libc::fcntl(descriptor.as_raw_fd(), libc::F_SETFD, libc::FD_CLOEXEC) } {
-        0 => Ok(()),
-        _ => Err(io::Error::last_os_error()),
-    }
-}
-
-/// The time since boot, counting any spent suspended, which `Instant` leaves out.
-pub fn since_boot() -> Duration {
-    // SAFETY: `timespec` is plain data, and the call writes one. Every kernel has this clock.
-    let time = unsafe {
-        let mut time: libc::timespec = std::mem::zeroed();
-        libc::clock_gettime(libc::CLOCK_BOOTTIME, &raw mut time);
-        time
-    };
-    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
-}
-
-/// Kills the process group that a child leads. The child must not have been waited for.
-pub fn kill_group(leader: &Child) -> io::Result<()> {
-    // SAFETY: the call takes integers and touches no memory.
-    match unsafe { libc::killpg(leader.id().cast_signed(), libc::SIGKILL) } {
-        0 => Ok(()),
-        _ => Err(io::Error::last_os_error()),
     }
 }

@@ -9,20 +9,24 @@ mod calibration;
 mod evaluation;
 pub mod files;
 mod origin;
+mod progress;
 mod rate;
 mod records;
 pub mod report;
+mod scores;
 mod site;
 mod sweep;
 mod tally;
 mod truth;
 
 pub use calibration::Calibration;
-pub use evaluation::{Evaluation, Scores};
+pub use evaluation::Evaluation;
+pub use progress::Progress;
 pub use rate::Rate;
 pub use records::Trial;
+pub use scores::Scores;
 pub use site::Site;
-pub use sweep::{Progress, Sweep};
+pub use sweep::Sweep;
 pub use truth::{Nature, Truth};
 
 /// Why verdicts cannot be scored or drawn.

@@ -4,27 +4,14 @@
 //! broke the protocol.
 
 use std::collections::{BTreeMap, HashMap};
-use std::num::NonZero;
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::thread;
 
+use rayon::prelude::*;
 use serde::Serialize;
 
 use super::records::Record;
 use super::tally::{Decisions, Tally};
-use super::{Error, Trial, files};
+use super::{Error, Progress, Trial, files};
 use crate::classify::{Observations, Options, Policy, Rejection, Thresholds, Verdict, classify};
-
-/// Told how a long job is going.
-pub trait Progress: Sync {
-    /// A stage of `steps` steps begins.
-    fn start(&self, _stage: &'static str, _steps: usize) {}
-    /// One step is done.
-    fn step(&self) {}
-}
-
-impl Progress for () {}
 
 /// The multiples of a threshold that are tried, in percent.
 pub(super) const SCALES: [u32; 11] = [25, 35, 50, 70, 85, 100, 120, 140, 200, 280, 400];
@@ -239,29 +226,13 @@ impl Trial {
             job(self, record, &matrix).map_err(|error| Error::file(path, error).to_string())
         };
         progress.start(stage, self.records.len());
-        let next = AtomicUsize::new(0);
-        let slots: Vec<Mutex<Option<_>>> = self.records.iter().map(|_| Mutex::new(None)).collect();
-        let take = || {
-            let place = next.fetch_add(1, Ordering::Relaxed);
-            self.records.get(place).zip(slots.get(place))
-        };
-        thread::scope(|scope| {
-            for _ in 0..thread::available_parallelism().map_or(1, NonZero::get) {
-                scope.spawn(|| {
-                    while let Some((record, slot)) = take() {
-                        if let (true, Ok(mut slot)) = (record.is_classified(), slot.lock()) {
-                            *slot = Some(attempt(record));
-                        }
-                        progress.step();
-                    }
-                });
-            }
+        let attempts = self.records.par_iter().map(|record| {
+            let result = record.is_classified().then(|| attempt(record));
+            progress.step();
+            result
         });
-        let mut faults = Vec::new();
-        let results = slots.into_iter().map(|slot| {
-            let result: Result<T, String> = slot.into_inner().ok()??;
-            result.map_err(|fault| faults.push(fault)).ok()
-        });
+        let (attempts, mut faults) = (attempts.collect::<Vec<_>>(), Vec::new());
+        let results = attempts.into_iter().map(|result| result?.map_err(|f| faults.push(f)).ok());
         let results = results.collect();
         self.note("Verdicts not classified again, for want of a readable matrix", faults);
         results

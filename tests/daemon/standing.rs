@@ -103,10 +103,13 @@ fn the_jury_outlasts_a_restart_and_forgetting_it_leaves_the_node_stale() {
         let replayed = json_lines(&lab.run(&["replay", "rounds.pcapng", "--json"]).stdout);
         assert_eq!(replayed[1], remembering);
 
-        assert_eq!(ask(&lab, &["forget"]).0, 0);
+        let forget = || {
+            assert_eq!(["neighbours", "forget", "neighbours"].map(|c| ask(&lab, &[c]).0), [0, 0, 3])
+        };
+        forget();
         assert_eq!(rests_on(lab.round()), (false, "stale".into()));
         drop(daemon);
-        assert_eq!(ask(&lab, &["forget"]).0, 0);
+        forget();
         let _daemon = lab.start("");
         assert_eq!(rests_on(lab.round()), (false, "stale".into()));
         assert_eq!(lab.run(&["forget", "--state-dir", "nowhere"]).status.code(), Some(2));

@@ -6,8 +6,9 @@ use tracing::debug;
 
 use super::Daemon;
 use crate::daemon::clock::Clock;
+use crate::daemon::clock::since_boot;
 use crate::daemon::port::signal;
-use crate::radio::{Incoming, SendError, since_boot};
+use crate::radio::{Incoming, SendError};
 
 /// The most frames taken in one turn, so that a flood can't keep timers and signals waiting.
 const BATCH: usize = 128;

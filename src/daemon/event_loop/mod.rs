@@ -35,9 +35,9 @@ use super::service::Service;
 use super::state::StateDir;
 use super::status::{Counters, State};
 use crate::classify::{Reason, Status, Verdict};
+use crate::daemon::clock::since_boot;
 use crate::judge::Standing;
 use crate::protocol::{Event, Id, Machine, Time};
-use crate::radio::since_boot;
 use crate::text::printable;
 
 const RADIO: Token = Token(0);

@@ -4,11 +4,11 @@ use tracing::{error, info, warn};
 
 use super::Daemon;
 use crate::daemon::clerk::Job;
+use crate::daemon::clock::since_boot;
 use crate::daemon::config::Config;
 use crate::daemon::hook;
 use crate::daemon::outlets::Outlets;
 use crate::protocol::{Credentials, Machine, Time};
-use crate::radio::since_boot;
 use crate::text::printable;
 
 /// Makes the state machine for a config, given who the node is and the time.

@@ -8,11 +8,11 @@ use tracing::{info, warn};
 use super::{Daemon, METRICS_EVERY, Report, Stage};
 use crate::classify::{Reason, Verdict};
 use crate::daemon::clerk::Job;
+use crate::daemon::clock::{moment, since_boot};
 use crate::daemon::control::{ClientId, Command, Reply, Server};
 use crate::daemon::status::{State, Status};
 use crate::judge::Standing;
 use crate::protocol::{Evidence, Role, Time};
-use crate::radio::since_boot;
 use crate::text::printable;
 use crate::text::shown::outcome;
 
@@ -28,7 +28,10 @@ impl Daemon {
                 Command::Status => control.reply(client, &Reply::Status(self.status(now))),
                 Command::Trigger => self.waiting.push(client),
                 Command::Neighbours => {
-                    control.reply(client, &Reply::Standing(self.standing.clone()))
+                    // The clerk may not yet have emptied a list that has expired.
+                    let mut standing = self.standing.clone();
+                    standing.expire(moment());
+                    control.reply(client, &Reply::Standing(standing))
                 }
                 Command::Watch => {
                     control.reply(client, &Reply::List(self.standing.clone()));

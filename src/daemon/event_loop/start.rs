@@ -12,7 +12,7 @@ use tracing::{info, warn};
 
 use super::{CONTROL, Daemon, Host, INBOX, RADIO, Report, SIGNALS, Stage, Timers};
 use crate::daemon::clerk::{Clerk, Desk, Show};
-use crate::daemon::clock::{Clock, moment};
+use crate::daemon::clock::{Clock, moment, since_boot};
 use crate::daemon::config::Config;
 use crate::daemon::control::Server;
 use crate::daemon::history::StoredHistory;
@@ -25,7 +25,7 @@ use crate::daemon::service::Service;
 use crate::daemon::state::StateDir;
 use crate::daemon::{Error, hook, list};
 use crate::judge::Judge;
-use crate::radio::{Monitor, since_boot};
+use crate::radio::Monitor;
 use crate::text::printable;
 
 impl Daemon {

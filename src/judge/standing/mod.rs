@@ -105,7 +105,25 @@ impl Standing {
             standing.timers.expires = at.now + rest;
             standing.timers.ages = Some(at.now + rules.interval.saturating_sub(age));
         }
+        standing.hold_to_demand(at.clock, rules);
         standing
+    }
+
+    /// Brings the list and its timers in line with rules that have changed.
+    pub(super) fn change_rules(&mut self, clock: SystemTime, old: &Rules, new: &Rules) {
+        let shifted = |ages: Time| (ages + new.interval).saturating_sub(old.interval);
+        self.timers.ages = self.timers.ages.map(shifted);
+        if new.options != old.options {
+            self.doubt();
+        }
+        self.hold_to_demand(clock, new);
+    }
+
+    /// Empties a list that rests on less than the owner now demands. Withheld rounds never would.
+    fn hold_to_demand(&mut self, clock: SystemTime, rules: &Rules) {
+        if self.list.basis.as_ref().is_some_and(|basis| !basis.meets(rules.options.demand)) {
+            self.clear(Reason::FirstContact, clock);
+        }
     }
 
     /// The standing list. If none stands, it has no classification, and its reason says why.
@@ -127,20 +145,20 @@ impl Standing {
     }
 
     /// Empties the list if it has expired.
-    pub(super) fn expire(&mut self, at: Moment) {
+    pub fn expire(&mut self, at: Moment) {
         if self.expires().is_some_and(|expires| at.now >= expires) {
             self.empty(Reason::Expired, at.clock);
         }
     }
 
-    /// Forgets all that held only where the node was.
-    pub(super) fn moved(&mut self, clock: SystemTime) {
-        self.empty(Reason::Moved, clock);
+    /// Empties the list, and forgets the neighbourhood that it was made in.
+    pub(super) fn clear(&mut self, reason: Reason, clock: SystemTime) {
+        self.empty(reason, clock);
         (self.neighbours, self.timers) = Default::default();
     }
 
     /// Has the list renewed at once, by any classified round.
-    pub(super) fn doubt(&mut self) {
+    fn doubt(&mut self) {
         self.neighbours = Neighbourhood::default();
         self.timers = Timers { expires: self.timers.expires, ..Timers::default() };
     }

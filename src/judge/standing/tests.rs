@@ -3,7 +3,7 @@
 use std::time::UNIX_EPOCH;
 
 use super::*;
-use crate::classify::Rejection;
+use crate::classify::{Basis, Demand, Ground, Rejection};
 
 struct Node {
     standing: Standing,
@@ -170,9 +170,34 @@ fn it_outlasts_a_restart_but_not_its_expiry_a_move_or_a_clock_set_back() {
     assert_eq!([110, 1810, 9].map(restarted), [(None, Some(1700)), expired, expired]);
 
     let mut moved = node.standing.clone();
-    moved.moved(node.at().clock);
+    moved.clear(Reason::Moved, node.at().clock);
     assert_eq!((moved.list().reason, moved.list().accepted.len()), (Some(Reason::Moved), 0));
     node.now += node.rules.valid_for;
     node.standing.expire(node.at());
     assert_eq!((node.standing.list().reason, node.standing.list().accepted.len()), (expired.0, 0));
+}
+
+#[test]
+fn a_list_that_falls_short_of_a_new_demand_is_emptied_by_a_reload_or_a_restart() {
+    for (demand, left) in [(Demand::Memory, 4), (Demand::Antennas, 0)] {
+        let mut node = Node::with_list("ABCD");
+        let basis = Basis { rests_on: vec![Ground::Memory], withstands: 1, antennas: 1 };
+        node.take(false, Verdict { basis: Some(basis), ..verdict("ABCD") });
+        let mut rules = node.rules.clone();
+        rules.options.demand = demand;
+        assert_eq!(node.standing.clone().resumed(node.at(), &rules).list().accepted.len(), left);
+        node.standing.change_rules(node.at().clock, &node.rules, &rules);
+        assert_eq!((node.standing.list().accepted.len(), node.leads_in()), (left, 0));
+    }
+}
+
+#[test]
+fn a_new_interval_counts_from_the_round_that_made_the_list() {
+    for seconds in [60, 600, 900] {
+        let mut node = Node::with_list("ABCD");
+        let rules = Rules { interval: Duration::from_secs(seconds), ..node.rules.clone() };
+        node.standing.change_rules(node.at().clock, &node.rules, &rules);
+        node.rules = rules;
+        assert_eq!(node.leads_in(), seconds);
+    }
 }

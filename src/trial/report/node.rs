@@ -4,13 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::decisions::{self, Mark};
 use super::html::{self, card, count, grid, name, notice, section, table, text};
-use super::site::{mark, outcomes};
 use super::words;
-use crate::classify::Verdict;
+use crate::classify::{Identity, Verdict};
 use crate::text::shown::{in_order, short_id};
 use crate::trial::origin::grounds;
 use crate::trial::site::{Node, order};
-use crate::trial::{Error, Site, Truth, files};
+use crate::trial::{Error, Nature, Site, Truth, files};
 
 /// The most rounds that the page shows.
 const ROUNDS: usize = 50;
@@ -150,4 +149,18 @@ fn history(rounds: &[Verdict]) -> String {
         true => String::new(),
         false => section("Rounds", "", &table(&titles, rounds.iter().map(row))),
     }
+}
+
+/// What `verdict` says of an identity, set against the truth if there is one.
+pub(super) fn mark(verdict: &Verdict, identity: &Identity, truth: Option<&Truth>) -> Mark {
+    match (Mark::of(verdict, identity), truth.and_then(|t| t.find(&identity.id, &identity.label))) {
+        (Mark::Accepted, Some((_, Nature::Sybil))) => Mark::Fooled,
+        (mark, _) => mark,
+    }
+}
+
+/// Why a node's other rounds have no classification.
+pub(super) fn outcomes(node: &Node) -> String {
+    let reasons = node.unclassified.iter().map(|(reason, count)| format!("{count} {reason}"));
+    reasons.collect::<Vec<_>>().join(", ")
 }

@@ -4,12 +4,11 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::decisions::{self, Mark};
 use super::html::{self, card, count, grid, name, section, table};
-use super::node::page;
+use super::node::{mark, outcomes, page};
 use super::words;
-use crate::classify::{Identity, Verdict};
 use crate::trial::origin::{BARE, grounds};
 use crate::trial::site::{Node, Summary, order};
-use crate::trial::{Nature, Rate, Site, Truth};
+use crate::trial::{Rate, Site, Truth};
 
 /// The most rows, and the most columns, that the map has.
 const SIDE: usize = 200;
@@ -93,14 +92,6 @@ fn scores(summary: &Summary) -> [String; 3] {
     ]
 }
 
-/// What `verdict` says of an identity, set against the truth if there is one.
-pub(super) fn mark(verdict: &Verdict, identity: &Identity, truth: Option<&Truth>) -> Mark {
-    match (Mark::of(verdict, identity), truth.and_then(|t| t.find(&identity.id, &identity.label))) {
-        (Mark::Accepted, Some((_, Nature::Sybil))) => Mark::Fooled,
-        (mark, _) => mark,
-    }
-}
-
 fn map(site: &Site, ids: &[&str], names: &[String], truth: Option<&Truth>) -> String {
     let shown = ids.len().min(SIDE);
     let row = |(node, who): (&Node, &String)| {
@@ -119,12 +110,6 @@ fn map(site: &Site, ids: &[&str], names: &[String], truth: Option<&Truth>) -> St
         explanation += &format!(" The map has room for the first {shown} of {}.", ids.len());
     }
     section("Who accepts whom", &explanation, &decisions::grid(&names[..shown], &rows))
-}
-
-/// Why a node's other rounds have no classification.
-pub(super) fn outcomes(node: &Node) -> String {
-    let reasons = node.unclassified.iter().map(|(reason, count)| format!("{count} {reason}"));
-    reasons.collect::<Vec<_>>().join(", ")
 }
 
 fn row(site: &Site, node: &Node, who: &str) -> Vec<String> {
