@@ -10,8 +10,6 @@ pub struct Observations {
     observers: Vec<String>,
     /// Each transmitter's rows, end to end.
     probes: BTreeMap<String, Vec<Option<Dbm>>>,
-    /// For each transmitter, the columns in which an empty cell doesn't mean that it went unheard.
-    voids: BTreeMap<String, BTreeSet<usize>>,
 }
 
 impl Observations {
@@ -21,7 +19,7 @@ impl Observations {
         if let Some(name) = observers.iter().find(|name| !seen.insert(*name)) {
             return Err(Error::RepeatedObserver(name.clone()));
         }
-        Ok(Self { observers, probes: BTreeMap::new(), voids: BTreeMap::new() })
+        Ok(Self { observers, probes: BTreeMap::new() })
     }
 
     /// Adds one probe, with a value for each observer: `None` where it was not heard.
@@ -34,19 +32,6 @@ impl Observations {
             None => drop(self.probes.insert(transmitter.to_owned(), heard.to_vec())),
         }
         Ok(())
-    }
-
-    /// Notes that the observer in this column heard probes of `transmitter` that it can't vouch
-    /// for, such as two copies at different powers.
-    #[doc(hidden)]
-    pub fn void(&mut self, transmitter: &str, observer: usize) {
-        self.voids.entry(transmitter.to_owned()).or_default().insert(observer);
-    }
-
-    /// Whether [`Observations::void`] was called for this link.
-    #[doc(hidden)]
-    pub fn is_void(&self, transmitter: &str, observer: usize) -> bool {
-        self.voids.get(transmitter).is_some_and(|columns| columns.contains(&observer))
     }
 
     /// The columns' names.

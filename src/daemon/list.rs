@@ -23,16 +23,23 @@ const MAX_BYTES: u64 = 8 << 20;
 struct Stored<T> {
     schema: u32,
     standing: T,
+    /// The folder that the list was published in.
+    #[serde(default)]
+    out: Option<String>,
 }
 
 /// The standing that was last stored in a state directory, if any was.
 pub fn read(state_dir: &Path) -> Result<Option<Standing>, FileError> {
+    Ok(read_stored(state_dir)?.map(|stored| stored.standing))
+}
+
+fn read_stored(state_dir: &Path) -> Result<Option<Stored<Standing>>, FileError> {
     let path = state_dir.join(STATE_FILE);
     let read = || {
         let mut bytes = Vec::new();
         File::open(&path)?.take(MAX_BYTES).read_to_end(&mut bytes)?;
         match serde_json::from_slice(&bytes) {
-            Ok(Stored { schema: SCHEMA, standing }) => Ok(standing),
+            Ok(stored @ Stored { schema: SCHEMA, .. }) => Ok(stored),
             _ => Err(io::Error::other("it is damaged, or from a later version of masond")),
         }
     };
@@ -42,10 +49,13 @@ pub fn read(state_dir: &Path) -> Result<Option<Standing>, FileError> {
     }
 }
 
-/// Removes the stored standing, so that the node next starts with none.
+/// Removes both files of a daemon that has stopped.
 pub fn discard(state_dir: &Path) -> Result<(), FileError> {
-    let path = state_dir.join(STATE_FILE);
-    atomic::remove(&path).map_err(FileError::of("remove", &path))
+    // A damaged file is removed too, though it can't say where the other is.
+    let out = read_stored(state_dir).ok().flatten().and_then(|stored| stored.out);
+    let paths = [out.map(|out| Path::new(&out).join(LIST_FILE)), Some(state_dir.join(STATE_FILE))];
+    let remove = |path: &PathBuf| atomic::remove(path).map_err(FileError::of("remove", path));
+    paths.iter().flatten().try_for_each(remove)
 }
 
 /// Keeps both files up to date.
@@ -78,7 +88,9 @@ impl ListFiles {
         let path = self.state_dir.join(STATE_FILE);
         if self.stored.take().as_ref() != Some(standing) {
             let written = atomic::replace(&path, Readers::Anyone, |out| {
-                serde_json::to_writer(&mut *out, &Stored { schema: SCHEMA, standing })?;
+                let stored =
+                    Stored { schema: SCHEMA, standing, out: self.out.to_str().map(Into::into) };
+                serde_json::to_writer(&mut *out, &stored)?;
                 out.write_all(b"\n")
             });
             or_remove(&path, written)?;

@@ -101,7 +101,9 @@ fn judge(
         // One that fell silent has no report either, and being late is the cause of that.
         options.excluded.insert(name.to_owned(), Rejection::Late);
     }
-    let suspicion = missing::suspicion(evidence, matrix, me, &options);
+    let silenced = missing::silenced(evidence, matrix, me, &options);
+    let suspicion = missing::suspicion(evidence, silenced.len());
+    options.jurors_silenced = silenced.iter().filter(|id| memory.jury().contains(id)).count();
     options.neighbours_missing = suspicion.is_some();
     // Each pass excludes more, so they end. Only the last may seat a jury.
     let verdict = loop {

@@ -190,6 +190,17 @@ impl History {
         if fresh { Freshness::Fresh } else { Freshness::Stale }
     }
 
+    /// Whether the accelerometer has seen motion since the last report.
+    pub fn has_moved(&self) -> bool {
+        self.moved
+    }
+
+    /// Whether a witness of an earlier report is among those `near`, and yet has no level `now`.
+    pub fn lacks_witness<'a>(&self, now: &Levels, near: impl Iterator<Item = &'a String>) -> bool {
+        let mut unmeasured = near.filter(|id| now.get(id).is_none());
+        unmeasured.any(|id| self.reports.iter().any(|report| report.witnesses.contains(id)))
+    }
+
     /// Whether this history, even if `now` were published and never added to it, would go on
     /// calling the node stale where it is.
     pub fn covers(&self, now: &Levels, test: &RssiTest) -> bool {

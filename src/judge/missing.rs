@@ -16,19 +16,18 @@ pub(super) fn may_be_loud(missing: &Missing, evidence: &Evidence) -> bool {
     missing.heard.frames > 1 || evidence.timing.probes < TIME_FOR_WARNINGS_MS
 }
 
-/// Why the round's own vote can't be trusted, if it can't. `options` excludes those who fell silent.
+/// The neighbours that fell silent, were deafened or were kept out. `options` excludes those who fell silent.
 ///
 /// A neighbour at the edge of our range drops out of any round, and says nothing about an attack.
 /// But another initiator chooses how often each neighbour is called, and so how well we hear it.
 /// So only in our own rounds is a faint one excused, or one that hardly hears us.
-pub(super) fn suspicion(
-    evidence: &Evidence,
+pub(super) fn silenced<'a>(
+    evidence: &'a Evidence,
     matrix: &Observations,
     me: usize,
     options: &Options,
-) -> Option<Reason> {
-    let lacks = |why| evidence.missing_as(why).next().is_some();
-    let silenced = |member: &&Member| {
+) -> Vec<&'a String> {
+    let fell_silent = |member: &&Member| {
         let slots = matrix.probes(&member.id);
         let heard = slots.clone().filter(|row| row[me].is_some()).count() as u32;
         let unheard = member.in_range && heard < options.thresholds.min_probes;
@@ -36,19 +35,25 @@ pub(super) fn suspicion(
             true => member.in_range || is_well_heard(heard, slots.len() as u32),
             false => true,
         };
-        unheard || (counts && options.excluded.contains_key(&member.id))
+        unheard || member.deafened || (counts && options.excluded.contains_key(&member.id))
     };
     let kept_out = |absent: &&Missing| {
         !evidence.led || (may_be_loud(absent, evidence) && !absent.out_of_range)
     };
-    // The limit doesn't grow with the roster, which an attacker can make as long as it likes.
-    let missing = evidence.members.iter().filter(silenced).count()
-        + evidence.missing_as(Absence::SaidAbsent).filter(kept_out).count();
+    let members = evidence.members.iter().filter(fell_silent).map(|member| &member.id);
+    let absent = evidence.missing_as(Absence::SaidAbsent).filter(kept_out);
+    members.chain(absent.map(|absent| &absent.id)).collect()
+}
+
+/// Why the round's own vote can't be trusted, if it can't, when so many neighbours are [`silenced`].
+pub(super) fn suspicion(evidence: &Evidence, silenced: usize) -> Option<Reason> {
+    let lacks = |why| evidence.missing_as(why).next().is_some();
     [
         (lacks(Absence::OffRoster), Reason::RosterIncomplete),
         (lacks(Absence::OffCommitments), Reason::CommitmentsIncomplete),
         (evidence.unchecked, Reason::Flooded),
-        (missing > evidence.max_missing, Reason::NeighboursMissing),
+        // The limit doesn't grow with the roster, which an attacker can make as long as it likes.
+        (silenced > evidence.max_missing, Reason::NeighboursMissing),
     ]
     .into_iter()
     .find_map(|(holds, reason)| holds.then_some(reason))

@@ -63,6 +63,8 @@ pub struct Judge {
     standing: Standing,
     /// That of the round under way, judged before its report joined the history.
     freshness: Option<Freshness>,
+    /// Whether that was judged on the accelerometer's word.
+    jolted: bool,
 }
 
 impl Judge {
@@ -80,7 +82,7 @@ impl Judge {
             Some(stored) => stored.resumed(at, &rules),
             None => Standing::new(me, &rules, at.clock),
         };
-        Self { rules, past, standing, freshness: None }
+        Self { rules, past, standing, freshness: None, jolted: false }
     }
 
     pub fn rules(&self) -> &Rules {
@@ -136,6 +138,7 @@ impl Judge {
         if levels.show_move_since(self.standing.list(), &self.rules.rssi_test) {
             self.standing.clear(Reason::Moved, at.clock);
         }
+        self.jolted = self.past.history.has_moved();
         self.past.history.judge(levels, &self.rules.rssi_test)
     }
 
@@ -148,14 +151,20 @@ impl Judge {
     ) -> (Verdict, Circumstances) {
         self.expire(at);
         // A listener makes no report.
-        let freshness =
-            self.freshness.take().unwrap_or_else(|| self.locate(at, &Levels::from(evidence)));
+        let levels = Levels::from(evidence);
+        let mut freshness = self.freshness.take().unwrap_or_else(|| self.locate(at, &levels));
+        // A bump passes for a move if those who would show the place to be the same are kept out.
+        let members = evidence.members.iter().filter(|m| m.heard.frames > 0).map(|m| &m.id);
+        let near = members.chain(evidence.missing.iter().map(|missing| &missing.id));
+        if self.jolted && self.past.history.lacks_witness(&levels, near) {
+            freshness = Freshness::Stale;
+        }
         let mut memory = self.past.memory.clone();
         if freshness == Freshness::Fresh && !memory.is_fresh() && evidence.observations.is_ok() {
             memory.note_moved();
         }
         let time = times::rfc3339(at.clock);
-        let as_own = !self.rules.leads && self.standing.list().reason == Some(Reason::Expired);
+        let as_own = !self.rules.leads && self.standing.expires().is_none();
         let circumstances =
             Circumstances { freshness, time, channel_mhz, as_own, memory: Some(memory) };
         let (verdict, memory) = self.rules.verdict(evidence, &circumstances);

@@ -46,7 +46,7 @@ pub struct Circumstances {
     pub time: Option<String>,
     pub channel_mhz: Option<u16>,
     /// Whether the round counts as the node's own in showing which jurors are gone. A node that
-    /// never leads has no other way to learn it, once its list has expired.
+    /// never leads has no other way to learn it, once it has no list.
     #[serde(default)]
     pub as_own: bool,
     /// What the node remembered before the round, if that is known.

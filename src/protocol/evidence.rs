@@ -84,6 +84,8 @@ pub struct Member {
     pub heard: Heard,
     /// The rule of the protocol that it broke.
     pub fault: Option<Rejection>,
+    /// Whether it reported that it was kept from measuring many of its neighbours.
+    pub deafened: bool,
     /// When we measured each of its probes.
     pub probe_times: Vec<Option<Time>>,
     /// The bit rates of those probes, as [`Signal::rate`](super::Signal) gives them, each once.

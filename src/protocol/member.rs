@@ -15,8 +15,8 @@ use super::outbox::Outbox;
 use super::reception::Reception;
 use super::round::{Round, reports};
 use super::wire::{
-    Bits, Body, Call, Called, Hello, List, MAX_DRAWS, Message, Parcel, ReportPiece, RoundId, Seat,
-    Stage, Token, Turn, VOID, ack_tag,
+    Bits, Body, Call, Called, DEAFENED, Hello, List, MAX_DRAWS, Message, Parcel, ReportPiece,
+    RoundId, Seat, Stage, Token, Turn, ack_tag,
 };
 use super::{Credentials, Id, Measurement, Payload, Time};
 
@@ -153,10 +153,8 @@ impl Member {
         let mut values: Vec<u8> =
             heard.map(|rssi| rssi.map_or(0, |rssi| rssi.whole().cast_unsigned())).collect();
         values.resize(shape.values, 0);
-        for (probe, value) in values.iter_mut().enumerate() {
-            if *value == 0 && probes.readings.is_void(probe) {
-                *value = VOID;
-            }
+        if round.is_deafened() {
+            values[probes.numbers(seat).start] = DEAFENED;
         }
         let salt = self.rng.random();
         let pieces = (0..).zip(values.chunks(shape.piece_values())).map(|(index, values)| {

@@ -115,6 +115,24 @@ fn a_partial_first_round_grows_and_a_jury_that_has_left_is_replaced_in_two_own_r
 }
 
 #[test]
+fn jurors_that_are_known_to_be_kept_out_keep_their_seats_in_our_own_rounds_and_after_a_bump() {
+    let (five, two) =
+        (up_to("honest-06", "", Attack::Split), up_to("honest-03", "t", Attack::Guess));
+    for (silenced, keeps_seats) in [(3, true), (0, false)] {
+        let mut node = Node::default();
+        node.joins(&five);
+        let jury = node.0.jury().to_vec();
+        assert_eq!(jury.len(), 5);
+        node.0.note_moved();
+        for led in [false, true, true, true] {
+            let verdict = node.with(&two, |o| (o.led, o.jurors_silenced) = (led, silenced));
+            assert!(!keeps_seats || accepted(&verdict, "sybil") <= 1);
+        }
+        assert_eq!(node.0.jury() == jury, keeps_seats);
+    }
+}
+
+#[test]
 fn a_captured_jury_loses_its_say_when_honest_nodes_come_and_leaving_them_out_wont_restore_it() {
     for attack in [Attack::Split, Attack::Guess, Attack::Deaf] {
         let mut node = Node::default();

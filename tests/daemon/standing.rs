@@ -104,12 +104,15 @@ fn the_jury_outlasts_a_restart_and_forgetting_it_leaves_the_node_stale() {
         assert_eq!(replayed[1], remembering);
 
         let forget = || {
-            assert_eq!(["neighbours", "forget", "neighbours"].map(|c| ask(&lab, &[c]).0), [0, 0, 3])
+            let before = list(&lab);
+            let accepts = || ask(&lab, &["accepts", one_accepted(&before).0]).0;
+            assert_eq!([accepts(), ask(&lab, &["forget"]).0, accepts()], [0, 0, 3]);
         };
         forget();
         assert_eq!(rests_on(lab.round()), (false, "stale".into()));
         drop(daemon);
         forget();
+        assert!(!lab.state().join("verdicts/neighbours.json").exists());
         let _daemon = lab.start("");
         assert_eq!(rests_on(lab.round()), (false, "stale".into()));
         assert_eq!(lab.run(&["forget", "--state-dir", "nowhere"]).status.code(), Some(2));

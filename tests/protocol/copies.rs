@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use ed25519_dalek::SigningKey;
 use masond::classify::{Dbm, Observations};
-use masond::protocol::wire::{Body, Call, Message, Stage};
+use masond::protocol::wire::{Body, Call, Message, Stage, Turn};
 use masond::protocol::{Event, Machine, Node, Role, Settings, Signal};
 use masond::sim::{Attack, Part, Plan, Simulation};
 
@@ -122,6 +122,32 @@ fn near_nodes_that_are_told_to_commit_first_do_not_measure_another_copy() {
     }
 }
 
+/// Four nodes get what they would if the initiator ended the probes early for them: no call in the
+/// last two shuffles, and the second Sybil's probes there 20 dB quieter than the others hear them.
+#[test]
+fn nodes_whose_probes_end_early_give_no_second_signalprint() {
+    const NEAR: std::ops::Range<usize> = 1..5;
+    let is_last = |turn: &Turn| usize::from(turn.slot.0) >= 12 * (HONEST + 2);
+    for seed in 0..SEEDS {
+        let mut simulation = Simulation::new(&truthful(2, seed), None).unwrap();
+        simulation.stage.interference = Box::new(move |station, body, heard| match body {
+            Body::Probe { turn, .. } if is_last(turn) && station > ATTACKER => {
+                quieten(&mut heard[NEAR], 20.0)
+            }
+            Body::Transmit { turn, .. } | Body::Probe { turn, .. } if is_last(turn) => {
+                heard[NEAR].fill(None)
+            }
+            _ => {}
+        });
+        assert_one_each(&verdicts(&mut simulation, ATTACKER));
+        let (matrix, name) = (matrix(&simulation, 0), |of| id_of(&simulation, of).to_string());
+        let column = |of| matrix.observers().iter().position(|other| *other == name(of)).unwrap();
+        for near in NEAR.map(column) {
+            assert!(matrix.probes(&name(ATTACKER + 1)).skip(12).all(|row| row[near].is_none()));
+        }
+    }
+}
+
 /// Only nodes that know the turn to be closed could overlook the token.
 #[test]
 fn a_copy_with_a_false_token_counts_at_every_node_or_at_none() {
@@ -160,8 +186,6 @@ fn a_void_probe_does_not_pass_for_an_unheard_one() {
             _ => {}
         });
         assert_one_each(&verdicts(&mut simulation, 0));
-        let (matrix, sybil) = (matrix(&simulation, 0), id_of(&simulation, ATTACKER).to_string());
-        assert!((0..HONEST + 2).any(|column| matrix.is_void(&sybil, column)), "seed {seed}");
     }
 }
 
@@ -185,8 +209,8 @@ fn a_loud_replay_is_never_measured_in_place_of_the_original() {
     let (matrix, victim) = (matrix(&simulation, 0), id_of(&simulation, 2).to_string());
     let column = matrix.observers().iter().position(|name| *name == victim).unwrap();
     let neighbour = id_of(&simulation, 1).to_string();
-    assert!(matrix.is_void(&neighbour, column));
     assert!(matrix.probes(&neighbour).all(|row| row[column] != loud));
+    assert!(matrix.probes(&neighbour).filter(|row| row[column].is_none()).count() >= 10);
 }
 
 /// Stations for which `cck` holds send at 11 Mb/s, which every other radio reads 3 dB higher.
@@ -217,7 +241,8 @@ fn copies_of_one_probe_at_two_rates_void_it() {
     });
     assert_one_each(&verdicts(&mut simulation, 0));
     let (matrix, sybil) = (matrix(&simulation, 0), id_of(&simulation, ATTACKER).to_string());
-    assert_eq!((0..HONEST + 2).filter(|&column| matrix.is_void(&sybil, column)).count(), HONEST);
+    assert_eq!(matrix.probes(&sybil).len(), 14);
+    assert!(matrix.probes(&sybil).all(|row| row[..HONEST].iter().all(Option::is_none)));
 }
 
 #[test]

@@ -3,7 +3,9 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
+use masond::classify::Freshness;
 use masond::classify::{Reason, Verdict};
+use masond::judge::{Judge, Moment, Past, Rules};
 use masond::protocol::wire::{Body, Call, List, Slot, Stage, Turn, entries, join_entries};
 use masond::protocol::{Payload, Settings, cut_list};
 use masond::sim::{Part, Simulation};
@@ -307,5 +309,40 @@ fn a_vanished_initiator_times_out_and_the_next_round_works() {
         assert_refused(&first, Reason::InitiatorLost);
         assert!(first.iter().flatten().all(|verdict| verdict.timing_ms.total < 7000));
         assert_sound(&verdicts(&mut simulation, 0), HONEST - 1);
+    }
+}
+
+/// A node with a jury of five is bumped, or has no list and never leads. Either lets another's round
+/// show that its jury is gone, unless the jurors are heard to have been kept out.
+#[test]
+fn keeping_three_jurors_out_neither_unseats_them_nor_passes_for_a_move() {
+    let mut simulation = Simulation::new(&cast(6, 6, 1), None).unwrap();
+    let (me, rules) = (id_of(&simulation, 0), Rules { leads: false, ..Rules::default() });
+    let at = Moment { now: ms(0), clock: std::time::UNIX_EPOCH };
+    simulation.stage.interference = Box::new(|station, _, heard| match station {
+        6.. => heard.fill(None),
+        _ => heard[6..].fill(None),
+    });
+    verdicts(&mut simulation, 0);
+    let quiet = &simulation.stage.evidence[&0][0];
+    let mut past = Past::default();
+    past.history.publish(quiet.into());
+    let mut judge = Judge::new(&me.to_string(), rules, past, None, at);
+    judge.finished(at, quiet, None);
+    let jury = judge.past().memory.jury().to_vec();
+    assert_eq!(jury.len(), 5);
+
+    simulation.stage.interference = Box::new(|station, _, heard| {
+        if station >= 6 {
+            heard[3..6].fill(None);
+        }
+    });
+    judge.moved(at);
+    for _ in 0..3 {
+        verdicts(&mut simulation, 6);
+        let (verdict, _) = judge.finished(at, &simulation.stage.evidence[&0][0], None);
+        assert_eq!(verdict.freshness, Freshness::Stale);
+        assert!(accepted(&verdict, "sybil") <= 1);
+        assert_eq!(judge.past().memory.jury(), jury);
     }
 }

@@ -278,6 +278,18 @@ fn a_participant_that_crashes_at_any_point_delays_the_round_by_seconds() {
     }
 }
 
+/// Only the far victim measures the honest nodes, so the Sybils are the only possible jury.
+#[test]
+fn keeping_the_honest_from_measuring_one_another_withholds_a_first_contact() {
+    let mut simulation = Simulation::new(&usual(), None).unwrap();
+    simulation.stage.interference = Box::new(|station, body, heard| {
+        if station > 0 && matches!(body, Body::Probe { .. }) {
+            heard[1..HONEST].fill(None);
+        }
+    });
+    assert_refused(&verdicts(&mut simulation, 0)[..1], Reason::NeighboursMissing);
+}
+
 /// Forged probes can draw a FAR from a near neighbour in the first slots, when it has heard few
 /// TRANSMITs only because few were sent.
 #[test]

@@ -27,13 +27,17 @@ impl Bench {
         }
         let present = case.find(&self.jurors);
         let panel = search::grow(case, &Panel::new(case, present.clone(), self.liars.into()));
-        let shows_absence = (options.led || moved) && !options.neighbours_missing;
+        let is_short = !self.is_filled_by(panel.jurors.len()) || !panel.is_quorate(case);
+        // Keeping a few neighbours out goes unpunished, and a few may be most of a small jury.
+        let is_kept_out = is_short
+            && options.jurors_silenced > 0
+            && self.is_filled_by(panel.jurors.len() + options.jurors_silenced);
+        let shows_absence = (options.led || moved) && !options.neighbours_missing && !is_kept_out;
         let step = if shows_absence { CHALLENGE_ROUNDS / 2 } else { 1 };
         self.challenge_rounds = self.challenge_rounds.saturating_sub(step);
         if self.challenge_rounds == 0 {
             self.challengers.clear();
         }
-        let is_short = !self.is_filled_by(panel.jurors.len()) || !panel.is_quorate(case);
         if !(shows_absence && is_short && (self.short || moved)) {
             self.short = is_short && (self.short || shows_absence);
             return Some(panel);

@@ -190,7 +190,7 @@ impl Standing {
             }
             (self.timers.expires, self.timers.overruled) = (now + rules.valid_for, 0);
             self.timers.ages = Some(now + rules.interval);
-        } else if verdict.reason.is_some_and(is_our_own_doing) {
+        } else if verdict.reason.is_some_and(|reason| is_our_own_doing(reason, sighting.led)) {
             self.timers.ages = Some(now + rules.interval);
         } else if sighting.led && verdict.status == Status::Classified {
             self.timers.overruled += 1;
@@ -263,7 +263,9 @@ impl Standing {
 }
 
 /// Whether a verdict was withheld for this node's own settings or adapter, which no round mends.
-fn is_our_own_doing(reason: Reason) -> bool {
+/// Another initiator can bring most of these about, and must not put our own round off that way.
+fn is_our_own_doing(reason: Reason, led: bool) -> bool {
     use Reason::{FirstContact, RssiAbsent, RssiStuck, RssiUnreliable, Stale};
-    matches!(reason, Stale | FirstContact | RssiAbsent | RssiStuck | RssiUnreliable)
+    reason == Stale
+        || led && matches!(reason, FirstContact | RssiAbsent | RssiStuck | RssiUnreliable)
 }

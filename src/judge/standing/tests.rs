@@ -201,3 +201,14 @@ fn a_new_interval_counts_from_the_round_that_made_the_list() {
         assert_eq!(node.leads_in(), seconds);
     }
 }
+
+#[test]
+fn only_a_round_of_our_own_shows_that_leading_is_no_use() {
+    for (led, waits) in [(false, 590), (true, 600)] {
+        for reason in [Reason::FirstContact, Reason::RssiStuck] {
+            let mut node = Node::with_list("ABCD");
+            node.take(led, Verdict::without_classification("me", &Options::default(), reason));
+            assert_eq!(node.leads_in(), waits);
+        }
+    }
+}

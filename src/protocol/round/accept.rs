@@ -259,7 +259,8 @@ impl Round {
     pub(super) fn end_probes(&mut self, now: Time) -> Result<(), Reason> {
         if self.probes_ended.is_none() {
             // Without the schedule we measured nothing, and it is too late to ask for it.
-            let probes = self.probes.as_ref().ok_or(Reason::InitiatorLost)?;
+            let probes = self.probes.as_mut().ok_or(Reason::InitiatorLost)?;
+            probes.close();
             // By leaving we count as missing at every node, whoever claims to have heard us.
             probes.own_failure().map_or(Ok(()), Err)?;
             self.doubt = self.doubt.or(probes.unusable());

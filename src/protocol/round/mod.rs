@@ -8,6 +8,7 @@ mod accept;
 mod closing;
 mod commits;
 pub(super) mod list;
+mod matrix;
 mod outcome;
 mod presence;
 mod probes;

@@ -1,12 +1,11 @@
 //! What a round gives its driver: progress, the measurement, and in the end the evidence.
 
 use super::reports::Reports;
-use super::roster::Roster;
 use super::{Round, Viewpoint};
-use crate::classify::{Dbm, Observations, Reason, Rejection, Timing};
+use crate::classify::{Reason, Rejection, Timing};
 use crate::protocol::settings::shortfalls;
 use crate::protocol::verifier::Verifier;
-use crate::protocol::wire::{Body, Hello, Message, Seat, VOID};
+use crate::protocol::wire::{Body, DEAFENED, Hello, Message, Seat};
 use crate::protocol::{
     Absence, Evidence, Id, Measurement, Member, Mismatch, Missing, Phase, Progress, Time,
 };
@@ -37,6 +36,25 @@ impl Round {
             observer,
             heard: members.map(|(seat, m)| (m.id, values(seat))).collect(),
         })
+    }
+
+    /// Whether we heard many members' other messages, and yet measured few of their probes.
+    ///
+    /// An attacker that stops the honest measuring one another leaves its Sybils as the only jury.
+    /// A victim farther off notices nothing, unless the honest tell it.
+    pub fn is_deafened(&self) -> bool {
+        let (Some(roster), Some(probes)) = (&self.roster, &self.probes) else { return false };
+        let is_unmeasured = |&(seat, member): &(Seat, &Hello)| {
+            let measured = probes.numbers(seat).filter_map(|probe| probes.readings.kept(probe));
+            // Frames from our own radio have no strength.
+            let heard = self.presence.heard(&member.id);
+            heard.frames >= 2
+                && heard.rssi.is_some()
+                && probes.schedule.order().contains(&seat)
+                && 4 * measured.count() < self.request.parameters.probes.into()
+        };
+        let unmeasured = (0..).map(Seat).zip(roster.members()).filter(is_unmeasured);
+        unmeasured.count() > self.settings.max_missing_neighbours.into()
     }
 
     /// Whether nothing but an ABSENT can change the evidence. The initiator's round, and so its
@@ -181,53 +199,17 @@ impl Round {
         } else {
             Some(Rejection::Late)
         };
+        let mark = self.reports.as_ref().zip(self.shape()).and_then(|(reports, shape)| {
+            let (first, per_piece) = (probes.numbers(seat).start, shape.piece_values());
+            Some(reports.whole(seat)?[first / per_piece][first % per_piece])
+        });
+        member.deafened = mark == Some(DEAFENED);
         let kept = || probes.numbers(seat).map(|probe| probes.readings.kept(probe));
         member.probe_times = kept().map(|copy| Some(copy?.at)).collect();
         member.rates = kept().flatten().map(|copy| copy.signal.rate).collect();
         member.rates.sort();
         member.rates.dedup();
         member
-    }
-
-    /// The members' columns come first, then ours if we only listened, and then our antennas'.
-    fn matrix(&self, me: &str, roster: &Roster, reports: &Reports) -> Option<Observations> {
-        let (readings, shape) = (&self.probes.as_ref()?.readings, self.shape()?);
-        let names: Vec<String> =
-            roster.members().iter().map(|member| member.id.to_string()).collect();
-        let own = self.seat().map_or(names.len(), Seat::index);
-        let mut observers = names.clone();
-        observers.resize(observers.len().max(own + 1), me.to_owned());
-        let (radios, antennas) = (observers.len(), readings.antennas());
-        observers.extend((0..antennas.len()).map(|antenna| format!("{me}#{antenna}")));
-        let columns: Vec<_> =
-            (0..names.len()).map(|seat| reports.whole(Seat(seat as u16))).collect();
-        let (probes, per_piece) =
-            (usize::from(self.request.parameters.probes), shape.piece_values());
-
-        let mut row = vec![None; observers.len()];
-        let mut matrix = Observations::new(observers).ok()?;
-        for number in 0..shape.values {
-            let (piece, offset, transmitter) =
-                (number / per_piece, number % per_piece, number / probes);
-            for (observer, column) in columns.iter().enumerate() {
-                let value = column.as_ref().map_or(0, |pieces| pieces[piece][offset]);
-                row[observer] = Dbm::from_whole(value.cast_signed());
-                if value == VOID && observer != transmitter {
-                    matrix.void(&names[transmitter], observer);
-                }
-            }
-            row[own] = readings.rssi(number);
-            if readings.is_void(number) {
-                matrix.void(&names[transmitter], own);
-            }
-            for (cell, antenna) in row[radios..].iter_mut().zip(&antennas) {
-                *cell = antenna[number];
-            }
-            // No radio hears itself, whatever it reports.
-            row[transmitter] = None;
-            matrix.push_probe(&names[transmitter], &row).ok()?;
-        }
-        Some(matrix)
     }
 
     fn timing(&self, end: Time) -> Timing {

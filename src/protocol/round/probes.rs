@@ -100,6 +100,14 @@ impl Probes {
         self.number(seat, 0)..self.number(seat, self.parameters.probes.into())
     }
 
+    /// The slot of each of those numbers. An identity that was dropped from the round has none.
+    pub fn slots(&self) -> Vec<Option<Slot>> {
+        let mut slots = vec![None; self.proofs.len() * usize::from(self.parameters.probes)];
+        let all = (0..).map(Slot).map_while(|slot| Some((slot, self.schedule.get(slot)?)));
+        all.for_each(|(slot, (seat, probe))| slots[self.number(seat, probe)] = Some(slot));
+        slots
+    }
+
     /// How many of an identity's probes we heard in time.
     pub fn answers(&self, seat: Seat) -> usize {
         self.numbers(seat).filter(|&probe| self.readings.came_in_time(probe)).count()
@@ -107,6 +115,13 @@ impl Probes {
 
     pub fn mostly_answered(&self, seat: Seat) -> bool {
         2 * self.answers(seat) >= self.parameters.probes.into()
+    }
+
+    /// Settles the readings, once no more copies count.
+    pub(super) fn close(&mut self) {
+        for seat in (0..self.proofs.len() as u16).map(Seat) {
+            self.readings.doubt_sender(self.numbers(seat));
+        }
     }
 
     /// Why we answered fewer than half of our own slots, if we did.

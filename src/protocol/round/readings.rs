@@ -12,6 +12,7 @@
 //! decides when each node starts and stops listening, so some may not have taken that copy.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::time::Duration;
 
 use crate::classify::Dbm;
@@ -19,6 +20,10 @@ use crate::protocol::{Signal, Time};
 
 /// A copy that is this much louder than every original voids its probe. Noise does less.
 pub const LOUDER_COPY_DB: u8 = 4;
+/// Probes of one sender that noise and slow answers may void.
+const VOIDS_BY_CHANCE: usize = 2;
+/// Copies of one probe that differ by this much were sent at different powers.
+const TWO_POWERS_DB: f32 = 6.0;
 /// Receive-only adapters that are listened to.
 const FURTHER_ADAPTERS: u8 = 7;
 
@@ -33,11 +38,13 @@ pub struct Arrival {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 struct Cell {
     loudest: Option<Arrival>,
+    quietest: Option<Dbm>,
     /// The strength of the loudest original, if there was one.
     original: Option<Option<Dbm>>,
     /// When the first and the last original came.
     span: Option<(Time, Time)>,
-    two_rates: bool,
+    /// Its copies differ in rate, or its sender is doubted.
+    spoilt: bool,
 }
 
 /// Every probe of a round, numbered by seat and then probe.
@@ -71,9 +78,10 @@ impl Readings {
             cell.original = cell.original.max(Some(copy.signal.rssi));
             cell.span = Some((cell.span.map_or(copy.at, |(first, _)| first), copy.at));
         }
+        cell.quietest = cell.quietest.into_iter().chain(copy.signal.rssi).min();
         let loudest = cell.loudest.get_or_insert(copy);
         if loudest.signal.rssi.is_some() && copy.signal.rssi.is_some() {
-            cell.two_rates |= loudest.signal.rate != copy.signal.rate;
+            cell.spoilt |= loudest.signal.rate != copy.signal.rate;
         }
         if copy.signal.rssi > loudest.signal.rssi {
             *loudest = copy;
@@ -102,8 +110,25 @@ impl Readings {
         self.cells[probe].loudest.is_some_and(|loudest| loudest.signal.rssi.is_some())
     }
 
-    pub fn is_void(&self, probe: usize) -> bool {
-        self.has_rssi(probe) && self.kept(probe).is_none()
+    /// Voids what we can't trust of a sender's probes, once all have come.
+    ///
+    /// Where we lost a loud copy, we measured the quiet one and can't know it. So a sender that is
+    /// heard at two powers loses its quiet readings, and one with several void probes loses all.
+    pub fn doubt_sender(&mut self, probes: Range<usize>) {
+        let is_void = |&probe: &usize| {
+            self.came_in_time(probe) && self.has_rssi(probe) && self.kept(probe).is_none()
+        };
+        let often_void = probes.clone().filter(is_void).count() > VOIDS_BY_CHANCE;
+        let cells = &mut self.cells[probes];
+        let level = |cell: &Cell| cell.loudest?.signal.rssi;
+        let are_two_powers = |quiet: Option<Dbm>, loud: Option<Dbm>| {
+            quiet.zip(loud).is_some_and(|(quiet, loud)| loud.get() - quiet.get() >= TWO_POWERS_DB)
+        };
+        let doubled = cells.iter().any(|cell| are_two_powers(cell.quietest, level(cell)));
+        let top = cells.iter().filter_map(level).max();
+        for cell in cells {
+            cell.spoilt |= often_void || doubled && are_two_powers(level(cell), top);
+        }
     }
 
     /// The copy whose strength counts.
@@ -113,7 +138,7 @@ impl Readings {
         let excess = loudest.signal.rssi?.get() - cell.original??.get();
         let (first, last) = cell.span?;
         let is_prompt = loudest.at + self.deadline >= first && loudest.at <= last + self.deadline;
-        (excess < self.louder_copy_db && is_prompt && !cell.two_rates).then_some(loudest)
+        (excess < self.louder_copy_db && is_prompt && !cell.spoilt).then_some(loudest)
     }
 
     pub fn rssi(&self, probe: usize) -> Option<Dbm> {
@@ -167,8 +192,36 @@ mod tests {
             let signal = Dbm::from_whole(dbm).into();
             readings.hear(0, Arrival { at: Time::from_millis(ms), attempt: 0, signal }, original);
         }
-        assert_eq!(readings.is_void(0), readings.rssi(0).is_none());
         readings.rssi(0).map(Dbm::get)
+    }
+
+    #[test]
+    fn a_third_void_probe_voids_the_senders_others() {
+        for (doubled, left) in [(2, 12), (3, 0)] {
+            let mut readings = Readings::new(15, LOUDER_COPY_DB, Duration::from_millis(10));
+            let copy =
+                |dbm| Arrival { at: Time::ZERO, attempt: 0, signal: Dbm::from_whole(dbm).into() };
+            assert!((0..15).all(|probe| readings.hear(probe, copy(-80), true)));
+            assert!((0..doubled).all(|probe| readings.hear(probe, copy(-75), false)));
+            readings.doubt_sender(0..14);
+            assert_eq!((0..14).filter_map(|probe| readings.rssi(probe)).count(), left);
+            assert!(readings.rssi(14).is_some());
+        }
+    }
+
+    #[test]
+    fn a_quiet_reading_goes_only_if_its_sender_was_heard_at_two_powers() {
+        for (second_copy, left) in [(-55, vec![-50.0, -55.0, -80.0]), (-56, vec![-50.0, -55.0])] {
+            let mut readings = Readings::new(3, LOUDER_COPY_DB, Duration::from_millis(10));
+            for (probe, dbm) in [(0, -50), (0, second_copy), (1, -55), (2, -80)] {
+                let signal = Dbm::from_whole(dbm).into();
+                readings.hear(probe, Arrival { at: Time::ZERO, attempt: 0, signal }, true);
+            }
+            readings.doubt_sender(0..3);
+            let kept: Vec<f32> =
+                (0..3).filter_map(|probe| Some(readings.rssi(probe)?.get())).collect();
+            assert_eq!(kept, left);
+        }
     }
 
     #[test]

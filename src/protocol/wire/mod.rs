@@ -21,6 +21,8 @@ pub const VERSION: u8 = 1;
 /// The longest message. With its framing it stays under an MTU of 1,500 bytes.
 pub const MAX_BYTES: usize = 1400;
 pub const MAX_IDENTITIES: u16 = 400;
+/// A report's value for its author's own first probe, if the author was kept from measuring others.
+pub const DEAFENED: u8 = 1;
 pub const MAX_PROBES: u8 = 32;
 pub const MAX_ATTEMPTS: u8 = 16;
 /// Times that the seed may be drawn in one round, and so the length of each seed chain.
@@ -30,8 +32,6 @@ pub const MAX_CALLED: usize = 16;
 pub const LIST_PIECE_BYTES: usize = 1280;
 pub const MAX_LIST_PIECES: u8 = 160;
 pub const REPORT_PIECE_VALUES: usize = 1344;
-/// A report's value for a probe that was heard and could not be measured.
-pub const VOID: u8 = 1;
 /// The time over which a FAR counts TRANSMITs.
 pub const FAR_WINDOW: Duration = Duration::from_millis(250);
 pub(super) const SIGNATURE_BYTES: usize = 64;
@@ -229,7 +229,7 @@ pub struct ReportPiece<'a> {
     pub seat: Seat,
     pub index: u8,
     pub salt: [u8; 16],
-    /// Signed dBm, 0 for a probe that wasn't heard, or [`VOID`].
+    /// Signed dBm, or 0 for a probe that has no reading.
     pub values: &'a [u8],
 }
 
