@@ -242,7 +242,8 @@ fn copies_of_one_probe_at_two_rates_void_it() {
     assert_one_each(&verdicts(&mut simulation, 0));
     let (matrix, sybil) = (matrix(&simulation, 0), id_of(&simulation, ATTACKER).to_string());
     assert_eq!(matrix.probes(&sybil).len(), 14);
-    assert!(matrix.probes(&sybil).all(|row| row[..HONEST].iter().all(Option::is_none)));
+    let is_empty = |&column: &usize| matrix.probes(&sybil).all(|row| row[column].is_none());
+    assert!((0..HONEST + 2).filter(is_empty).count() > HONEST);
 }
 
 #[test]

@@ -31,13 +31,22 @@ fn rounds(simulation: &Simulation) -> Vec<Vec<&str>> {
 }
 
 #[test]
-fn every_node_ends_with_the_same_matrix_and_its_own_verdict() {
+fn every_node_ends_with_the_same_readings_and_its_own_verdict() {
     let mut simulation = Simulation::new(&usual(), None).unwrap();
     assert_sound(&verdicts(&mut simulation, 0), HONEST - 1);
     let matrices: Vec<_> =
         simulation.stage.evidence.values().map(|r| r[0].observations.as_ref().unwrap()).collect();
     assert_eq!(matrices[0].observers().len(), 14);
-    assert!(matrices.iter().all(|matrix| *matrix == matrices[0]));
+    // Each leaves out a few of the others' last readings, which it can't be sure of.
+    let cells = |of: usize| {
+        let matrix = matrices[of];
+        matrix.transmitters().flat_map(move |name| matrix.probes(name).flatten())
+    };
+    for node in 1..HONEST {
+        let differing: Vec<_> = cells(0).zip(cells(node)).filter(|(a, b)| a != b).collect();
+        assert!(differing.iter().all(|(a, b)| a.is_none() || b.is_none()));
+        assert!(100 * differing.len() < cells(0).count());
+    }
 }
 
 #[test]
