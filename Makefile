@@ -9,10 +9,13 @@ build:
 	@cargo build --release --locked
 
 # Tests that need tshark, nftables or the like say that they were skipped without it.
+# The unit tests are short, and optimising them would take longer than it saves.
 # Most of the slow ones wait on timers, so more run at once than there are cores.
 test:
 	@scripts/need gcc libc6-dev libpcap-dev
-	@cargo test --locked --no-fail-fast -- --test-threads 6
+	@cargo test --locked --lib --config profile.dev.package.masond.opt-level=0
+	@cargo test --locked --no-fail-fast --test '*' --example paper -- --test-threads 6
+	@cargo test --locked --doc
 
 # Every figure of speed, memory and airtime in the docs.
 bench:
