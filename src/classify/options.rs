@@ -114,9 +114,9 @@ pub struct Options {
     /// Too many neighbours were silenced or kept out of the round for those who are left to be
     /// believed. Only a remembered jury, pins or antennas can then get an identity accepted.
     pub neighbours_missing: bool,
-    /// How many remembered jurors are known to be near, but were silenced or kept out of the round.
+    /// Neighbours that are known to be near, but were silenced or kept out of the round.
     #[doc(hidden)]
-    pub jurors_silenced: usize,
+    pub silenced: BTreeSet<String>,
     /// The classifying node only listened, so the round gave none of its values away.
     pub listener: bool,
 }

@@ -103,7 +103,7 @@ fn judge(
     }
     let silenced = missing::silenced(evidence, matrix, me, &options);
     let suspicion = missing::suspicion(evidence, silenced.len());
-    options.jurors_silenced = silenced.iter().filter(|id| memory.jury().contains(id)).count();
+    options.silenced = silenced.into_iter().cloned().collect();
     options.neighbours_missing = suspicion.is_some();
     // Each pass excludes more, so they end. Only the last may seat a jury.
     let verdict = loop {

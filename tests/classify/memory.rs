@@ -1,5 +1,7 @@
 //! A node that remembers, through the rounds of its life.
 
+use std::collections::BTreeSet;
+
 use masond::classify::{
     Demand, Ground, Memory, Observations, Options, Reason, Verdict, classify_with_memory,
 };
@@ -118,14 +120,16 @@ fn a_partial_first_round_grows_and_a_jury_that_has_left_is_replaced_in_two_own_r
 fn jurors_that_are_known_to_be_kept_out_keep_their_seats_in_our_own_rounds_and_after_a_bump() {
     let (five, two) =
         (up_to("honest-06", "", Attack::Split), up_to("honest-03", "t", Attack::Guess));
-    for (silenced, keeps_seats) in [(3, true), (0, false)] {
+    for (silenced, keeps_seats) in [(2..5, true), (0..2, false)] {
         let mut node = Node::default();
         node.joins(&five);
         let jury = node.0.jury().to_vec();
         assert_eq!(jury.len(), 5);
+        // The first two are in the round.
+        let silenced: BTreeSet<String> = jury[silenced].iter().cloned().collect();
         node.0.note_moved();
         for led in [false, true, true, true] {
-            let verdict = node.with(&two, |o| (o.led, o.jurors_silenced) = (led, silenced));
+            let verdict = node.with(&two, |o| (o.led, o.silenced) = (led, silenced.clone()));
             assert!(!keeps_seats || accepted(&verdict, "sybil") <= 1);
         }
         assert_eq!(node.0.jury() == jury, keeps_seats);

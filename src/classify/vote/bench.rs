@@ -29,9 +29,12 @@ impl Bench {
         let panel = search::grow(case, &Panel::new(case, present.clone(), self.liars.into()));
         let is_short = !self.is_filled_by(panel.jurors.len()) || !panel.is_quorate(case);
         // Keeping a few neighbours out goes unpunished, and a few may be most of a small jury.
-        let is_kept_out = is_short
-            && options.jurors_silenced > 0
-            && self.is_filled_by(panel.jurors.len() + options.jurors_silenced);
+        let sitting = names(case, &panel.jurors);
+        let is_silenced =
+            |name: &&String| options.silenced.contains(*name) && !sitting.contains(name);
+        let silenced = self.jurors.iter().filter(is_silenced).count();
+        let is_kept_out =
+            is_short && silenced > 0 && self.is_filled_by(panel.jurors.len() + silenced);
         let shows_absence = (options.led || moved) && !options.neighbours_missing && !is_kept_out;
         let step = if shows_absence { CHALLENGE_ROUNDS / 2 } else { 1 };
         self.challenge_rounds = self.challenge_rounds.saturating_sub(step);

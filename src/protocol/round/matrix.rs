@@ -11,6 +11,8 @@ use crate::protocol::wire::Seat;
 
 /// A difference between two observers that changes by this much is not noise.
 const GROSS_DB: f32 = 8.0;
+/// Readings of one link that may be put down to a lost copy. More would hide a mover.
+const LOST_COPIES: usize = 2;
 
 /// One probe, with a value for each observer.
 type Row = Vec<Option<Dbm>>;
@@ -88,7 +90,7 @@ fn drop_unsure(rows: &mut [Row], sure: usize, observer: usize, own: usize) {
 }
 
 /// If we lose the loud copy of a probe we measure the quiet one, and one such row moves every mean
-/// offset. It shows as a gross change of offset while the observer's own reading stays put. If the
+/// offset. It shows as a gross rise in the offset while the observer's own reading stays put. If the
 /// observer's reading changes instead, the classifier sees an unsteady link, and needs the row.
 fn drop_mismatched(rows: &mut [Row], observer: usize, own: usize) {
     let offsets = || rows.iter().filter_map(|row| offset(row, observer, own));
@@ -97,14 +99,14 @@ fn drop_mismatched(rows: &mut [Row], observer: usize, own: usize) {
     }
     let levels = rows.iter().filter(|row| row[own].is_some()).filter_map(|row| row[observer]);
     let (usual_offset, usual_level) = (median(offsets()), median(levels.map(Dbm::get)));
-    for row in rows {
-        let (Some(offset), Some(level)) = (offset(row, observer, own), row[observer]) else {
-            continue;
-        };
-        let change = (offset - usual_offset).abs();
-        if change >= GROSS_DB && 2.0 * (level.get() - usual_level).abs() < change {
-            row[observer] = None;
-        }
+    let is_mismatched = |row: &Row| {
+        offset(row, observer, own).zip(row[observer]).is_some_and(|(offset, level)| {
+            let rise = offset - usual_offset;
+            rise >= GROSS_DB && 2.0 * (level.get() - usual_level).abs() < rise
+        })
+    };
+    if rows.iter().filter(|row| is_mismatched(row)).count() <= LOST_COPIES {
+        rows.iter_mut().filter(|row| is_mismatched(row)).for_each(|row| row[observer] = None);
     }
 }
 
@@ -138,5 +140,14 @@ mod tests {
         // Then the sender is quieter for both, the observer alone hears it so, and we alone do.
         let readings = [(-60, -50), (-61, -50), (-60, -51), (-80, -70), (-80, -50), (-60, -70)];
         assert_eq!(left(&readings, |rows| drop_mismatched(rows, 0, 1)), [0, 1, 2, 3, 4]);
+    }
+
+    #[test]
+    fn rows_from_a_movers_other_place_stay() {
+        let (here, quieter, louder) = ([(-60, -50); 7], [(-61, -65); 3], [(-61, -35); 1]);
+        for there in [&quieter[..], &louder] {
+            let readings = [&here, there].concat();
+            assert_eq!(left(&readings, |rows| drop_mismatched(rows, 0, 1)).len(), readings.len());
+        }
     }
 }

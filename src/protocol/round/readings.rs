@@ -125,7 +125,8 @@ impl Readings {
             quiet.zip(loud).is_some_and(|(quiet, loud)| loud.get() - quiet.get() >= TWO_POWERS_DB)
         };
         let doubled = cells.iter().any(|cell| are_two_powers(cell.quietest, level(cell)));
-        let top = cells.iter().filter_map(level).max();
+        // A replay must not set the mark, or one loud frame would void all of an honest sender's.
+        let top = cells.iter().filter_map(|cell| cell.original?).max();
         for cell in cells {
             cell.spoilt |= often_void || doubled && are_two_powers(level(cell), top);
         }
@@ -202,7 +203,7 @@ mod tests {
             let copy =
                 |dbm| Arrival { at: Time::ZERO, attempt: 0, signal: Dbm::from_whole(dbm).into() };
             assert!((0..15).all(|probe| readings.hear(probe, copy(-80), true)));
-            assert!((0..doubled).all(|probe| readings.hear(probe, copy(-75), false)));
+            assert!((0..doubled).all(|probe| readings.hear(probe, copy(-50), false)));
             readings.doubt_sender(0..14);
             assert_eq!((0..14).filter_map(|probe| readings.rssi(probe)).count(), left);
             assert!(readings.rssi(14).is_some());
