@@ -23,12 +23,14 @@ bench:
 	cargo bench --locked --no-fail-fast --bench '*'
 
 # Each fuzz target, for this long. Sanitizers need a nightly compiler, and safe Rust needs none.
+# Inputs are long from the start, or the slow state machine would never get past a few bytes.
 FUZZ_SECONDS = 180
 fuzz:
 	@scripts/need g++ libpcap-dev
 	@command -v cargo-fuzz >/dev/null || { echo "Installing cargo-fuzz" >&2; cargo install cargo-fuzz; }
 	for target in $$(cargo fuzz list --fuzz-dir fuzz/.package); do \
-		cargo fuzz run --fuzz-dir fuzz/.package --sanitizer none "$$target" -- -max_total_time=$(FUZZ_SECONDS) || exit; \
+		cargo fuzz run --fuzz-dir fuzz/.package --sanitizer none "$$target" -- \
+			-max_total_time=$(FUZZ_SECONDS) -len_control=0 || exit; \
 	done
 
 # A Debian package, in target/debian. ARCH=arm64 or ARCH=armhf makes one for a Raspberry Pi.
