@@ -1,6 +1,7 @@
 //! The vote's accuracy under each simulated attack, and where it breaks as attackers grow. The
 //! figures don't depend on this machine. A trace file on the command line replaces the channel model.
 
+use std::collections::BTreeSet;
 use std::error::Error;
 use std::io::{self, Write};
 
@@ -24,9 +25,10 @@ const CASTS: [(usize, usize, usize); 9] = [
     (10, 12, 24),
 ];
 
-/// The percentages of Sybils rejected and of honest neighbours accepted.
-fn score(cast: &Cast, trace: Option<&Observations>) -> Result<[f64; 2], Box<dyn Error>> {
-    let mut right = [0, 0];
+/// The percentages of Sybils rejected, of honest neighbours accepted, and of rounds in which a radio
+/// had two identities accepted.
+fn score(cast: &Cast, trace: Option<&Observations>) -> Result<[f64; 3], Box<dyn Error>> {
+    let (mut right, mut with_spare) = ([0, 0], 0);
     for seed in 0..ROUNDS {
         let rng = &mut ChaCha8Rng::seed_from_u64(1_000 + seed);
         let scene = Scene::new(cast, trace, rng)?;
@@ -37,9 +39,12 @@ fn score(cast: &Cast, trace: Option<&Observations>) -> Result<[f64; 2], Box<dyn 
             right[0] += usize::from(actor.truth == Truth::Sybil && !accepted);
             right[1] += usize::from(actor.truth == Truth::Honest && accepted);
         }
+        let accepted = others.iter().filter(|actor| verdict.accepted.contains(&actor.label));
+        let radios: BTreeSet<usize> = accepted.map(|actor| actor.radio).collect();
+        with_spare += usize::from(radios.len() < verdict.accepted.len());
     }
     let percent = |right: usize, each: usize| 100.0 * right as f64 / (each as f64 * ROUNDS as f64);
-    Ok([percent(right[0], cast.sybils), percent(right[1], cast.honest - 1)])
+    Ok([percent(right[0], cast.sybils), percent(right[1], cast.honest - 1), percent(with_spare, 1)])
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -47,6 +52,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     let bytes = path.map(std::fs::read).transpose()?;
     let trace = bytes.as_deref().map(Observations::from_csv).transpose()?;
     let mut out = io::stdout();
+    writeln!(out, "Columns: honest radios:attacking radios, Sybils")?;
+    writeln!(
+        out,
+        "Cells: % of Sybils rejected / honest accepted / rounds with a spare identity\n"
+    )?;
     let titles =
         CASTS.map(|(honest, attackers, sybils)| format!(" {honest}:{attackers}, {sybils} |"));
     writeln!(out, "| Attack |{}\n|{}", titles.concat(), " --- |".repeat(CASTS.len() + 1))?;
@@ -54,8 +64,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         write!(out, "| `{}` |", attack.to_possible_value().unwrap_or_default().get_name())?;
         for (honest, attackers, sybils) in CASTS {
             let cast = Cast { honest, attackers, sybils, attack };
-            let [rejected, accepted] = score(&cast, trace.as_ref())?;
-            write!(out, " {rejected:.1} / {accepted:.0} |")?;
+            let [rejected, accepted, spare] = score(&cast, trace.as_ref())?;
+            write!(out, " {rejected:.1} / {accepted:.0} / {spare:.1} |")?;
         }
         writeln!(out)?;
     }

@@ -147,22 +147,23 @@ fn idle() -> bool {
 
 fn return_of_the_adapter() -> bool {
     let air = Air::new(Scene::flat(1, -50));
-    let daemon = Subject::start(&Settings::default(), "");
-    let wait_until = |state| wait_for(state, || (daemon.status()["state"] == state).then_some(()));
+    // Asking for its status would make the daemon look for the interface at once.
+    let daemon = Subject::start(&Settings::default(), "metrics_file = 'metrics'");
+    let wait_until = |metric| wait_for(metric, || daemon.read("metrics")?.find(metric));
     let cycle = |unplug: bool| {
         if unplug {
             air.unplug(0)
         } else {
             air.set_up(0, false)
         }
-        wait_until("interface_down");
+        wait_until("\nmasond_interface_up 0");
         let start = Instant::now();
         if unplug {
             air.plug_in(0)
         } else {
             air.set_up(0, true)
         }
-        wait_until("idle");
+        wait_until("\nmasond_interface_up 1");
         start.elapsed().as_secs_f64()
     };
     let worst = (0..8).map(|n| cycle(n % 2 == 0)).fold(0.0, f64::max);

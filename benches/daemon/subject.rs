@@ -39,6 +39,11 @@ impl Subject {
         serde_json::to_value(status).unwrap()
     }
 
+    /// A file that it has written.
+    pub fn read(&self, file: &str) -> Option<String> {
+        fs::read_to_string(self.dir.path().join(file)).ok()
+    }
+
     /// Has it start a round.
     pub fn trigger(&self) -> Client {
         let mut client = Client::ask(self.dir.path(), Command::Trigger).unwrap();
