@@ -23,7 +23,7 @@ const STEPS: usize = 40;
 const TELLINGS: u64 = 2;
 const RETELLINGS: u64 = 100;
 /// The share of retellings in which the best story may get in, if the guarantee covers it.
-const GOAL: f64 = 0.1;
+const GOAL: f64 = 0.05;
 
 fn breaks_promise(outcome: &Outcome) -> bool {
     outcome.promised && outcome.spare > 0

@@ -82,8 +82,8 @@ fn what_the_search_has_found_stays_out() {
     for line in include_str!("adversary/finds.jsonl").lines() {
         let story: Story = serde_json::from_str(line).unwrap();
         let broken = (0..40).filter(|&seed| story.tell(seed).iter().any(is_broken)).count();
-        // These stories give noise its best chance. The benchmark allows a tenth too.
-        assert!(broken <= 4, "{broken} of 40: {line}");
+        // These stories give noise its best chance. The benchmark allows a twentieth too.
+        assert!(broken <= 2, "{broken} of 40: {line}");
     }
 }
 

@@ -308,6 +308,27 @@ fn one_witnesss_noise_does_not_add_to_a_liar_and_false_readings_of_ours() {
 }
 
 #[test]
+fn jamming_a_witness_gives_noise_no_better_chance() {
+    // `a` lies, `b` is a little out, and `A` has a seat. That is just enough votes for `f = 2`.
+    let errors_kept_out = |jammed_at: &str| {
+        let is_kept_out = |&tenths: &u8| {
+            let room = Room::of("abcdAB")
+                .alter("B", "a", |dbm, _, _| dbm - 20.0)
+                .alter("B", "b", |dbm, _, _| dbm + f32::from(tenths) / 10.0)
+                .alter("B", jammed_at, |_, _, _| f32::NAN);
+            room.with(|round, nodes| {
+                let jury = Jury::new(round, nodes("abcdA"));
+                let [a, b] = ["A", "B"].map(|name| jury.hear(nodes(name)[0]));
+                jury.poll(&a, &b).tells_apart(jury.f) && !jury.tells_apart(&a, &b)
+            })
+        };
+        (0..60).filter(is_kept_out).collect::<Vec<_>>()
+    };
+    assert!(!errors_kept_out("").is_empty());
+    assert_eq!(errors_kept_out("c"), errors_kept_out(""));
+}
+
+#[test]
 fn three_pins_unseat_a_jury_of_sybils_and_one_pin_stands_in_for_no_absent_jury() {
     let mut memory = Memory::default();
     Room::of("ABCD").split().accepted("", &mut memory).unwrap();

@@ -98,13 +98,12 @@ fn strays(words: &[Word]) -> bool {
 /// Whether the rule may have told two identities apart by noise alone. With a full share of liars, one
 /// honest witness's noise tips the scale, and an attacker with many Sybils has many pairs to try.
 ///
-/// That is so if one value fits clearly most witnesses. And if a newcomer has just enough votes while
-/// several witnesses agree, those votes must miss widely: one seat too many lets in every Sybil.
+/// That is so if one value fits clearly most witnesses. And if a newcomer has just enough votes, they
+/// must miss widely, since one seat too many lets in every Sybil. That holds however few witnesses
+/// agree, for an attacker can jam the rest.
 pub(super) fn may_be_noise(jury: &Jury, poll: Poll, a: &Heard, b: &Heard) -> bool {
     let misses = poll.miss + poll.seats;
-    // A small jury has no witnesses to spare, so there it takes more to raise the doubt.
-    let many = 2 + QUORUM.saturating_sub(jury.f);
-    let is_close = poll.seats < 2 && misses == jury.f + 1 && poll.fit >= many;
+    let is_close = poll.seats < 2 && misses == jury.f + 1;
     let widely = || Poll::of(&a.print, &b.print, WIDELY * jury.round.sigmas());
     jury.f > 0 && (poll.fit >= misses + 2 || is_close && !widely().tells_apart(jury.f))
 }
