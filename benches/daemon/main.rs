@@ -13,20 +13,22 @@ mod subject;
 
 use std::env;
 use std::io::{self, Write};
+use std::process::Command;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use crowd::Crowd;
 use masond::protocol::Settings;
 use subject::Subject;
-use support::{Air, Scene, Tap, wait_for};
+use support::{Air, Scene, Tap, masond, wait_for};
 
 /// Measures, prints, and returns whether its targets were met.
 type Part = fn() -> bool;
 
-const PARTS: [(&str, Part); 6] = [
+const PARTS: [(&str, Part); 7] = [
     ("latency", latency::measure),
     ("rounds", rounds),
+    ("release", beside_a_release),
     ("idle", idle),
     ("return", return_of_the_adapter),
     ("soak", soak),
@@ -34,6 +36,7 @@ const PARTS: [(&str, Part); 6] = [
 ];
 
 const MAX_MB: f64 = 32.0;
+const ROLES: [(&str, bool); 2] = [("participant", false), ("initiator", true)];
 
 fn main() {
     let words: Vec<_> = env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
@@ -70,25 +73,28 @@ fn patient() -> Settings {
     settings
 }
 
+/// The daemon's CPU time in milliseconds and its peak memory in MB, and how many it accepted.
+fn one_round(command: Command, identities: usize, leads: bool) -> (f64, f64, usize) {
+    let tap = Tap::monitor(subject::IFACE);
+    let settings = Settings { idle_ms: 2000, ..patient() };
+    let daemon = Subject::start_as(command, &settings, "");
+    let mut crowd = Crowd::new(&tap, identities, &settings);
+    let before = daemon.cpu();
+    match leads {
+        true => drop(daemon.trigger()),
+        false => crowd.start_round(),
+    }
+    crowd.run_round(|_, _| None);
+    let accepted = daemon.wait_for_verdicts(1, identities);
+    ((daemon.cpu() - before).as_secs_f64() * 1e3, daemon.mb("VmHWM"), accepted)
+}
+
 fn rounds() -> bool {
     say("One round       role         CPU ms   peak MB   accepted");
     let mut peak = 0_f64;
     for identities in [10, 100, 400] {
-        for leads in [false, true] {
-            let tap = Tap::monitor(subject::IFACE);
-            let settings = Settings { idle_ms: 2000, ..patient() };
-            let daemon = Subject::start(&settings, "");
-            let mut crowd = Crowd::new(&tap, identities, &settings);
-            let before = daemon.cpu();
-            match leads {
-                true => drop(daemon.trigger()),
-                false => crowd.start_round(),
-            }
-            crowd.run_round(|_, _| None);
-            let accepted = daemon.wait_for_verdicts(1, identities);
-            let (cpu, megabytes) =
-                ((daemon.cpu() - before).as_secs_f64() * 1e3, daemon.mb("VmHWM"));
-            let role = if leads { "initiator" } else { "participant" };
+        for (role, leads) in ROLES {
+            let (cpu, megabytes, accepted) = one_round(masond(), identities, leads);
             say(format!(
                 "{identities:>3} identities  {role:<11} {cpu:7.0} {megabytes:9.1} {accepted:10}"
             ));
@@ -96,6 +102,27 @@ fn rounds() -> bool {
         }
     }
     target("peak memory within 32 MB", peak <= MAX_MB)
+}
+
+/// Rounds of 400 in turns with the binary that `MASOND_RELEASED` names, so that both meet the same load.
+/// It has no target.
+fn beside_a_release() -> bool {
+    let Some(released) = env::var_os("MASOND_RELEASED") else {
+        say("skipped: the comparison with a release needs its binary in MASOND_RELEASED");
+        return true;
+    };
+    say("CPU ms for 400 identities, median of 3     ours   the release's");
+    for (role, leads) in ROLES {
+        let turn = || [masond(), Command::new(&released)].map(|it| one_round(it, 400, leads).0);
+        let turns = [turn(), turn(), turn()];
+        let [ours, theirs] = [0, 1].map(|binary| {
+            let mut times = turns.map(|turn| turn[binary]);
+            times.sort_by(f64::total_cmp);
+            times[1]
+        });
+        say(format!("{role:<39} {ours:7.0} {theirs:15.0}"));
+    }
+    true
 }
 
 fn soak() -> bool {

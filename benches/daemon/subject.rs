@@ -1,13 +1,14 @@
 //! The daemon under measurement, and what the kernel says that it has used.
 
-use std::fs;
 use std::path::PathBuf;
 use std::time::Duration;
+use std::{fs, process};
 
 use masond::daemon::control::{Client, Command, Reply};
 use masond::protocol::Settings;
 use serde_json::Value;
 use tempfile::TempDir;
+use toml::Table;
 
 use crate::support::{PATIENCE, Running, masond, wait_for};
 
@@ -21,10 +22,16 @@ pub struct Subject {
 impl Subject {
     /// Starts a participant, with more config.
     pub fn start(settings: &Settings, config: &str) -> Self {
+        Self::start_as(masond(), settings, config)
+    }
+
+    /// The same with any release's binary, so only the settings that were changed are written.
+    pub fn start_as(mut command: process::Command, settings: &Settings, config: &str) -> Self {
         let dir = TempDir::new().unwrap();
-        let text = format!("{config}\n[protocol]\n{}", toml::to_string(settings).unwrap());
-        fs::write(dir.path().join("config"), text).unwrap();
-        let mut command = masond();
+        let [mut changed, usual] =
+            [settings, &Settings::default()].map(|settings| Table::try_from(settings).unwrap());
+        changed.retain(|key, value| usual.get(key) != Some(value));
+        fs::write(dir.path().join("config"), format!("{config}\n[protocol]\n{changed}")).unwrap();
         command.args(["--iface", IFACE, "--role", "participant", "--log", "warn"]);
         command.args(["--config", "config", "--state-dir", "."]).current_dir(&dir);
         let subject = Self { process: Running::spawn(&mut command), dir };
