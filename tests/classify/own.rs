@@ -158,6 +158,17 @@ fn an_adapter_that_doesnt_follow_power_lets_no_radio_in_twice_and_is_named() {
 }
 
 #[test]
+fn a_saturated_adapter_makes_no_first_contact_with_sybils_in_a_small_room() {
+    for seed in 0..12 {
+        let ceiling = |dbm: f32| dbm.min(-60.0);
+        let matrix = edit(&round(cast(5, 1, 4, Attack::Split), seed), |_, _, to, dbm| {
+            if to == "honest-01" { dbm.map(ceiling) } else { dbm }
+        });
+        assert!(accepted(&vote(&matrix), "sybil") <= 1, "seed {seed}");
+    }
+}
+
+#[test]
 fn one_or_two_honest_neighbours_are_not_outvoted() {
     for (honest, attack) in
         [(2, Attack::Split), (2, Attack::Guess), (3, Attack::Split), (3, Attack::Random)]

@@ -36,10 +36,7 @@ pub(super) fn search<'a>(round: &'a Round<'a>, founders: &[usize]) -> Vec<Jury<'
         let is_new = |jurors: &Vec<usize>| jurors.len() >= QUORUM && !asked.contains_key(jurors);
         while is_new(&jurors) && path.len() < STEPS && !passed.contains(&jurors) {
             passed.push(jurors.clone());
-            let mut jury = Jury::new(round, jurors);
-            // Liars can shrink a jury's core by jamming, so `f` holds while the jury is no smaller.
-            let before = path.last().filter(|(last, _)| last.jurors.len() <= jury.jurors.len());
-            jury.f = jury.f.max(before.map_or(0, |(last, _)| last.f));
+            let jury = Jury::new(round, jurors);
             let (chosen, sybils) = next(&jury, None);
             path.push((jury, sybils));
             jurors = chosen;
