@@ -16,7 +16,7 @@ test:
 
 # Every figure of speed, memory and airtime in the docs.
 bench:
-	@scripts/need gcc libc6-dev libpcap-dev
+	@scripts/need gcc libc6-dev libpcap-dev python3-numpy
 	cargo bench --locked --no-fail-fast --bench '*'
 
 # Each fuzz target, for this long. Sanitizers need a nightly compiler, and safe Rust needs none.

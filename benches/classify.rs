@@ -17,10 +17,10 @@ const GOAL_SPEEDUP: f64 = 25.0;
 /// The quickest of this many runs counts, for other work on the machine can only add time.
 const RUNS: usize = 7;
 
-fn round(honest: usize, attackers: usize, sybils: usize, attack: Attack) -> Observations {
+fn round(honest: usize, sybils: usize, attack: Attack) -> Observations {
     let rng = &mut ChaCha8Rng::seed_from_u64(1);
     let honest = if attack == Attack::None { honest + sybils } else { honest };
-    let scene = Scene::new(&Cast { honest, attackers, sybils, attack }, None, rng);
+    let scene = Scene::new(&Cast { honest, attackers: 1, sybils, attack }, None, rng);
     scene.expect("the cast is valid").observe(14, rng)
 }
 
@@ -31,65 +31,60 @@ fn quickest_ms(runs: usize, mut work: impl FnMut() -> io::Result<()>) -> io::Res
     })
 }
 
-/// Writes a row with the time of each policy, and of a stale vote. True if all meet the goal.
-fn time_policies(out: &mut impl Write, title: &str, matrix: &Observations) -> io::Result<bool> {
-    let mut met = true;
-    write!(out, "| {title} |")?;
-    for (policy, stale) in [
+/// Writes the time of each policy on each round, and of a stale vote. True if all meet the goal.
+///
+/// A shared machine is slow for seconds on end, so each run is a pass over the whole table.
+fn table(out: &mut impl Write, title: &str, rounds: &[(String, Observations)]) -> io::Result<bool> {
+    const COLUMNS: [(Policy, bool); 4] = [
         (Policy::Vote, false),
         (Policy::Vote, true),
         (Policy::Consistency, false),
         (Policy::MaxSybil, false),
-    ] {
-        let mut options = Options::default();
-        (options.policy, options.stale) = (policy, stale);
-        let ms = quickest_ms(RUNS, || {
-            let verdict = classify(matrix, &matrix.observers()[0], &options);
-            std::hint::black_box(verdict).map(drop).map_err(io::Error::other)
-        })?;
-        write!(out, " {ms:.1} |")?;
-        met &= ms <= GOAL_MS;
+    ];
+    let mut rows = vec![[f64::INFINITY; COLUMNS.len()]; rounds.len()];
+    for _ in 0..RUNS {
+        for ((_, matrix), row) in rounds.iter().zip(&mut rows) {
+            for ((policy, stale), best) in COLUMNS.into_iter().zip(row) {
+                let mut options = Options::default();
+                (options.policy, options.stale) = (policy, stale);
+                *best = best.min(quickest_ms(1, || {
+                    let verdict = classify(matrix, &matrix.observers()[0], &options);
+                    std::hint::black_box(verdict).map(drop).map_err(io::Error::other)
+                })?);
+            }
+        }
     }
-    writeln!(out).map(|()| met)
-}
-
-fn header(out: &mut impl Write, title: &str) -> io::Result<()> {
-    writeln!(
-        out,
-        "\n| {title} | vote, ms | stale vote | consistency | max-sybil |\n|{}",
-        " --- |".repeat(5)
-    )
+    writeln!(out, "\n| {title} | vote, ms | stale vote | consistency | max-sybil |")?;
+    writeln!(out, "|{}", " --- |".repeat(1 + COLUMNS.len()))?;
+    for ((name, _), row) in rounds.iter().zip(&rows) {
+        writeln!(out, "| {name} |{}", row.map(|ms| format!(" {ms:.1} |")).concat())?;
+    }
+    Ok(rows.as_flattened().iter().all(|&ms| ms <= GOAL_MS))
 }
 
 fn attacks(out: &mut impl Write) -> io::Result<bool> {
     let mut met = true;
-    for (honest, attackers, sybils) in [(11, 1, 389), (200, 1, 200)] {
-        header(out, &format!("{honest} honest, {sybils} Sybils"))?;
-        for &attack in Attack::value_variants() {
-            met &= time_policies(
-                out,
-                &format!("{attack:?}"),
-                &round(honest, attackers, sybils, attack),
-            )?;
-        }
+    for (honest, sybils) in [(11, 389), (200, 200)] {
+        let named = |&attack: &Attack| (format!("{attack:?}"), round(honest, sybils, attack));
+        let rounds: Vec<_> = Attack::value_variants().iter().map(named).collect();
+        met &= table(out, &format!("{honest} honest, {sybils} Sybils"), &rounds)?;
     }
     Ok(met)
 }
 
 fn growth(out: &mut impl Write) -> io::Result<bool> {
-    header(out, "Identities, half of them splitting Sybils")?;
-    [20, 50, 100, 200].into_iter().try_fold(true, |met, half| {
-        Ok(met & time_policies(out, &(2 * half).to_string(), &round(half, 1, half, Attack::Split))?)
-    })
+    let of_size = |half: usize| ((2 * half).to_string(), round(half, half, Attack::Split));
+    table(out, "Identities, half of them splitting Sybils", &[20, 50, 100, 200].map(of_size))
 }
 
 fn process(out: &mut impl Write) -> io::Result<bool> {
     let baseline = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/tools/baseline");
-    let (matrix, mut file) = (round(11, 1, 389, Attack::Split), tempfile::NamedTempFile::new()?);
+    let (matrix, mut file) = (round(11, 389, Attack::Split), tempfile::NamedTempFile::new()?);
     matrix.write_csv(&mut file)?;
-    let time = |program: &Path, policy: &str, runs| {
+    let time = |program: &[&Path], policy: &str, runs| {
         quickest_ms(runs, || {
-            let mut command = Command::new(program);
+            let mut command = Command::new(program[0]);
+            command.args(&program[1..]);
             command.arg("classify").arg(file.path()).args(["--json", "--policy", policy, "--self"]);
             let status = command.arg(&matrix.observers()[0]).stdout(Stdio::null()).status()?;
             status.success().then_some(()).ok_or_else(|| io::Error::other(status.to_string()))
@@ -99,7 +94,7 @@ fn process(out: &mut impl Write) -> io::Result<bool> {
     writeln!(out, "\n| Whole process on {megabytes:.1} MB | ms |\n| --- | --- |")?;
     let mut slowest = 0.0_f64;
     for policy in ["vote", "consistency", "max-sybil"] {
-        let ms = time(Path::new(env!("CARGO_BIN_EXE_masond")), policy, RUNS)?;
+        let ms = time(&[Path::new(env!("CARGO_BIN_EXE_masond"))], policy, RUNS)?;
         writeln!(out, "| {policy} | {ms:.0} |")?;
         slowest = slowest.max(ms);
     }
@@ -107,7 +102,8 @@ fn process(out: &mut impl Write) -> io::Result<bool> {
         writeln!(out, "\nSkipped the comparison: there is no {}", baseline.display())?;
         return Ok(std::env::var_os("CI").is_none());
     }
-    let ms = time(&baseline, "consistency", 2)?;
+    // `make bench` installs NumPy for the system's Python, which may not be the first on the path.
+    let ms = time(&[Path::new("/usr/bin/python3"), &baseline], "consistency", 2)?;
     writeln!(
         out,
         "| NumPy baseline, consistency | {ms:.0}, or {:.0} times the slowest |",
