@@ -141,8 +141,9 @@ fn no_radio_is_accepted_twice_over_a_testbeds_recorded_rssi_and_loss() {
         let trace = Observations::from_csv(&fs::read(trace).unwrap()).unwrap();
         let channel = Recorded::new(&trace);
         let air = Air::new(channel.clone());
-        // Each lost probe costs a whole patient deadline, which adds up to more than the usual slack.
-        let nodes = Nodes::new(&PATIENT.replace("pace_slack_ms = 10000", "pace_slack_ms = 60000"));
+        // Each lost probe costs a whole deadline. The patient one would stretch the round until a
+        // radio had time to move, and a node then rightly gives up with `slow_pace`.
+        let nodes = Nodes::new(&PATIENT.replace("deadline_ms = 400", "deadline_ms = 100"));
         let ifaces: Vec<_> = (0..HONEST + SYBILS).map(|node| air.name(node)).collect();
         let mut rejected = honest_rejected(&nodes.round(&ifaces));
         // A node can't accept a neighbour that it hardly hears. Of the rest it must accept 80%.
